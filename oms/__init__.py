@@ -1,0 +1,38 @@
+"""Regret experiments in reinforcement learning when the right state representation is unknown.
+
+The public API is what this module and `oms.agents`, `oms.environments` and `oms.models` list in `__all__`.
+"""
+
+from oms import agents, environments, models
+from oms.agents.base import Agent
+from oms.api import Stream, inspect, run
+from oms.environments import LiveEnvironment, TabularEnvironment
+from oms.errors import InputError, PlanningError
+from oms.experience import Experience, Statistics
+from oms.models import Model
+from oms.phase import Outcome, Phase, RewardTest
+from oms.planning.evi import PlausibleSet, extended_value_iteration
+from oms.result import Result
+
+__all__ = [
+    "Agent",
+    "Experience",
+    "InputError",
+    "LiveEnvironment",
+    "Model",
+    "Outcome",
+    "Phase",
+    "PlanningError",
+    "PlausibleSet",
+    "Result",
+    "RewardTest",
+    "Statistics",
+    "Stream",
+    "TabularEnvironment",
+    "agents",
+    "environments",
+    "extended_value_iteration",
+    "inspect",
+    "models",
+    "run",
+]

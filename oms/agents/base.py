@@ -1,0 +1,41 @@
+"""The agent interface. Agents plan; a driver steps."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from oms.errors import InputError
+from oms.experience import Experience
+from oms.phase import Outcome, Phase
+
+
+class Agent(ABC):
+    """Settings go in the constructor and the state of a run in `start`. Each run works on its own deep copy."""
+
+    takes_several_models: ClassVar[bool] = True
+    takes_unbounded_models: ClassVar[bool] = False
+    reads_joint_events: ClassVar[bool] = False
+    eliminations = 0  # recorded as a metric; count up whenever a model is dropped
+
+    def start(self, experience: Experience, rng: np.random.Generator) -> None:
+        """Begin a run. Draw all random numbers from `rng`."""
+        self.rng = rng
+
+    @abstractmethod
+    def plan(self, experience: Experience) -> Phase:
+        """Say which model and policy to follow next, and when to stop."""
+
+    def review(self, outcome: Outcome, experience: Experience) -> None:  # noqa: B027
+        """Hear how the phase went."""
+
+
+def check_models(agent: Agent, models: int, *, unbounded: bool) -> None:
+    name = type(agent).__name__
+    if unbounded and not agent.takes_unbounded_models:
+        raise InputError(f"{name} needs a finite list of models; only IBLB takes an unbounded sequence")
+    if models > 1 and not agent.takes_several_models:
+        raise InputError(
+            f"{name} learns with exactly one model and was given {models}; "
+            "use one, such as models=observation or models.lengths=[2], or a selecting algorithm such as oms"
+        )

@@ -1,0 +1,33 @@
+"""The two ends of the scale."""
+
+import numpy as np
+
+from oms.agents.base import Agent
+from oms.arrays import Ints
+from oms.errors import InputError
+from oms.experience import Experience
+from oms.phase import Phase
+from oms.settings import settings
+
+
+@settings
+class Random(Agent):
+    """Every action with equal chance, whatever the models say."""
+
+    takes_unbounded_models = True
+
+    def plan(self, experience: Experience) -> Phase:
+        return Phase(policy=np.full((experience.statistics().states, experience.actions), 1 / experience.actions))
+
+
+@settings
+class Optimal(Agent):
+    """The optimal policy of the model that regret is measured against. It ignores the models that it is given."""
+
+    def __post_init__(self) -> None:
+        self.policy: Ints | None = None  # set by the run, which knows the environment
+
+    def plan(self, experience: Experience) -> Phase:
+        if self.policy is None:
+            raise InputError("the optimal agent needs an environment with a transition table")
+        return Phase(policy=self.policy)

@@ -1,0 +1,76 @@
+"""Best Lower Bound (Maillard, Munos and Ryabko, NIPS 2011), the predecessor of OMS, with T^(2/3) regret.
+
+Stage i lasts 2^i steps. It runs UCRL2 on every model alike, then on the model with the best lower bound for as
+long as that keeps up. The constants could not be checked against the paper.
+"""
+
+from math import log, log2, sqrt
+
+import numpy as np
+
+from oms.agents.base import Agent
+from oms.agents.trial import Trial
+from oms.experience import Experience
+from oms.phase import Outcome, Phase
+from oms.settings import Fraction, NonNegative, Positive, settings
+
+
+@settings
+class BLB(Agent):
+    delta: Fraction = 0.05
+    diameter: Positive | None = None  # the guess f; None is f(t) = log₂ t + 1
+    bound_scale: NonNegative = 1.0  # at 1 the bound B exceeds every reward for all feasible horizons
+    radius_scale: Positive = 1.0
+
+    def start(self, experience: Experience, rng: np.random.Generator) -> None:
+        self.i, self.stage_end = 0, 1
+
+    def plan(self, experience: Experience) -> Phase:
+        is_new_stage = experience.t >= self.stage_end
+        if is_new_stage:
+            self.begin_stage(experience)
+        left = self.stage_end - experience.t
+        unexplored = next((trial for trial in self.explored if trial.steps < self.n), None)
+        if unexplored:
+            self.trial = unexplored
+            phase = unexplored.episode(experience, min(left, self.n - unexplored.steps))
+        else:
+            phase = self.exploit(experience, left)
+        phase.new_episode = is_new_stage
+        return phase
+
+    def begin_stage(self, experience: Experience) -> None:
+        self.i += 1
+        tau, models = 2**self.i, experience.models
+        self.stage_end, self.n = experience.t + tau, max(1, int(tau ** (2 / 3) / models + 1e-9))
+        self.stage_delta = 2 / tau * self.delta / (tau - (1 + 1 / models) * tau ** (2 / 3) + 4)
+        self.explored = [Trial(m, self.stage_delta, self.radius_scale) for m in range(models)]
+        self.exploited: Trial | None = None
+        self.candidates = list(range(models))
+
+    def exploit(self, experience: Experience, left: int) -> Phase:
+        if self.exploited is None:
+            self.lower_bounds = [trial.mean - 2 * self.bound(trial.model, experience) for trial in self.explored]
+            best = max(self.candidates, key=self.lower_bounds.__getitem__)
+            self.exploited = Trial(best, self.stage_delta, self.radius_scale)
+        self.trial = trial = self.exploited
+        if trial.steps < self.n:  # the test begins once the run is longer than the exploration was
+            return trial.episode(experience, min(left, self.n - trial.steps))
+        phase = trial.episode(experience, left)
+        phase.test = trial.mean_at_least(self.lower_bounds[trial.model])
+        return phase
+
+    def bound(self, model: int, experience: Experience) -> float:
+        """B(i, φ, δ)."""
+        tau = 2**self.i
+        guess = self.diameter or log2(tau - 1 + tau ** (2 / 3)) + 1
+        confidence = sqrt(experience.actions * log(self.n / self.stage_delta) / self.n)
+        return self.bound_scale * 34 * guess * experience.statistics(model).states * confidence
+
+    def review(self, outcome: Outcome, experience: Experience) -> None:
+        self.trial.add(outcome)
+        if outcome.ending == "test":
+            self.eliminations += 1
+            self.candidates.remove(self.trial.model)
+            self.candidates = self.candidates or list(range(experience.models))
+            self.exploited = None

@@ -1,0 +1,73 @@
+"""Infinite Best Lower Bound (Nguyen, Maillard, Ryabko and Ortner, AISTATS 2013).
+
+Episode k lasts 2^k steps and uses the first k² models. It runs UCRL2 on each alike, then follows the model with the
+best lower bound. Spans that were measured stand in for BLB's guess of the diameter.
+"""
+
+from math import log, sqrt
+
+import numpy as np
+
+from oms.agents.base import Agent
+from oms.agents.trial import Trial
+from oms.experience import Experience
+from oms.phase import Outcome, Phase
+from oms.settings import Fraction, NonNegative, Positive, settings
+
+
+@settings
+class IBLB(Agent):
+    takes_unbounded_models = True
+
+    delta: Fraction = 0.05
+    exploration_scale: Positive = 1.0  # at 1, the first 1.6·10⁷ steps or more are all exploration
+    bound_scale: NonNegative = 1.0
+    radius_scale: Positive = 1.0
+
+    def start(self, experience: Experience, rng: np.random.Generator) -> None:
+        self.k, self.episode_end = 0, 1
+
+    def plan(self, experience: Experience) -> Phase:
+        is_new_episode = experience.t >= self.episode_end
+        if is_new_episode:
+            self.begin_episode(experience)
+        left = self.episode_end - experience.t
+        unexplored = next((trial for trial in self.trials if trial.steps < self.n), None)
+        if unexplored:
+            phase = unexplored.episode(experience, min(left, self.n - unexplored.steps))
+        else:
+            phase = self.exploit(experience, left)
+        phase.new_episode = is_new_episode
+        return phase
+
+    def begin_episode(self, experience: Experience) -> None:
+        self.k += 1
+        length, models = 2**self.k, experience.take_on(self.k**2)
+        exploration = self.exploration_scale * 2 * (102**2 / 3 * length**2 * models) ** (1 / 3)
+        self.episode_end, self.n = experience.t + length, max(1, int(min(length, exploration) / models))
+        self.episode_delta = 75 / 76 * 2 / length * self.delta
+        self.trials = [Trial(m, self.episode_delta, self.radius_scale) for m in range(models)]
+        self.lower_bounds: dict[int, float] = {}  # of the candidates that are left in this run
+
+    def exploit(self, experience: Experience, left: int) -> Phase:
+        if not self.lower_bounds:  # a new run
+            self.lower_bounds = {trial.model: self.lower_bound(trial, experience) for trial in self.trials}
+        trial = self.trials[max(self.lower_bounds, key=self.lower_bounds.__getitem__)]
+        phase = trial.episode(experience, left)
+        phase.caps_bind_lazily = False
+        phase.test = trial.mean_at_least(self.lower_bounds[trial.model])
+        return phase
+
+    def lower_bound(self, trial: Trial, experience: Experience) -> float:
+        """r̄ − 2B."""
+        states = len(trial.episode(experience, 1).policy)  # planning also brings the largest span up to date
+        confidence = sqrt(experience.actions * log(trial.steps / self.episode_delta) / trial.steps)
+        return trial.mean - 2 * self.bound_scale * 34 * trial.largest_span * states * confidence
+
+    def review(self, outcome: Outcome, experience: Experience) -> None:
+        self.trials[outcome.phase.model].add(outcome)
+        if outcome.ending == "test":
+            self.eliminations += 1
+            del self.lower_bounds[outcome.phase.model]
+        else:
+            self.lower_bounds = {}

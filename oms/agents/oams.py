@@ -1,0 +1,59 @@
+"""OAMS (Ortner, Maillard and Ryabko, ALT 2014): OMS for models that are only approximately Markov.
+
+Each model carries a guess ε̃ of its error, which widens its confidence sets. A failed test doubles the guess, and no
+model is ever dropped. The constants could not be checked against the paper.
+"""
+
+from math import log, sqrt
+from typing import Literal
+
+import numpy as np
+
+from oms.agents.oms import OMS
+from oms.experience import Experience, Statistics
+from oms.phase import RewardTest
+from oms.planning.evi import Plan, PlausibleSet
+from oms.settings import Positive, settings
+
+
+@settings
+class OAMS(OMS):
+    confidence: Literal["oms"] = "oms"  # it has its own sets
+    first_error: Positive = 0.001  # ε₀; the paper's √T bound takes 1/√T
+
+    def start(self, experience: Experience, rng: np.random.Generator) -> None:
+        super().start(experience, rng)
+        self.error = [self.first_error] * experience.models
+
+    def fail(self, model: int, experience: Experience) -> None:
+        self.error[model] *= 2
+
+    def admissible(self, model: int, statistics: Statistics, t: int) -> PlausibleSet:
+        unit = self.radius_scale * np.sqrt(self.logarithms(statistics.states, statistics.actions, t)[0] / statistics.n)
+        return PlausibleSet.l1(
+            statistics,
+            reward_radius=self.error[model] + unit / sqrt(2),
+            radius=self.error[model] + unit * sqrt(2 * statistics.states),
+        )
+
+    def pen(self, model: int, plan: Plan, actions: int, t: int) -> float:
+        per_root_visit, per_root_step = self.deviations(plan, actions, t)
+        noise = 2 ** (-self.j / 2) * (per_root_visit * sqrt(len(plan.policy) * actions) + per_root_step)
+        return self.penalty_scale * (noise + 2**-self.j * plan.span) + self.error[model] * (plan.span + 3)
+
+    def test(self, model: int, plan: Plan, actions: int, t: int) -> RewardTest:
+        per_root_visit, per_root_step = self.deviations(plan, actions, t)
+        return RewardTest(
+            rate=plan.gain - self.error[model] * (plan.span + 3),
+            per_root_visit=self.test_scale * per_root_visit,
+            per_root_step=self.test_scale * per_root_step,
+            constant=self.test_scale * plan.span,
+        )
+
+    def deviations(self, plan: Plan, actions: int, t: int) -> tuple[float, float]:
+        """The factors of Σ √v and of √ℓ in lob."""
+        model_log, time_log = self.logarithms(len(plan.policy), actions, t)
+        return (plan.span * sqrt(2 * len(plan.policy)) + 3 / sqrt(2)) * sqrt(model_log), plan.span * sqrt(2 * time_log)
+
+    def logarithms(self, states: int, actions: int, t: int) -> tuple[float, float]:
+        return log(48 * states * actions * t**3) - log(self.delta), log(24 * t**2) - log(self.delta)

@@ -1,0 +1,39 @@
+"""SCAL (Fruit, Pirotta, Lazaric and Ortner, ICML 2018): optimism among the MDPs whose bias span is small.
+
+It is the computable form of REGAL.C. Where a value has been truncated, the policy mixes the greedy action with
+the most pessimistic one, so that the truncated value is really attained.
+"""
+
+from math import sqrt
+
+import numpy as np
+
+from oms.agents.base import Agent
+from oms.agents.ucrl2 import doubling_episode
+from oms.experience import Experience
+from oms.phase import Phase
+from oms.planning.confidence import bernstein
+from oms.planning.evi import extended_value_iteration
+from oms.settings import Fraction, Positive, settings
+
+
+@settings
+class SCAL(Agent):
+    takes_several_models = False
+
+    delta: Fraction = 0.05
+    span: Positive = 10.0  # a bound on the optimal bias span, for rewards in [0, 1]; too small can cost linear regret
+    radius_scale: Positive = 1.0
+
+    def plan(self, experience: Experience) -> Phase:
+        statistics, t = experience.statistics(), experience.t
+        plausible = bernstein(statistics, t, self.delta, self.radius_scale)
+        plan = extended_value_iteration(plausible, 1 / sqrt(t), span_cap=self.span)
+
+        worst = -plausible.best_expectations(-plan.bias)  # every reward interval reaches down to 0
+        excess = np.maximum(0.0, plan.values - (plan.values.min() + self.span))
+        weight = excess / np.maximum(plan.values - worst.min(axis=1), np.maximum(excess, 1e-300))
+        states, policy = np.arange(statistics.states), np.zeros(worst.shape)
+        policy[states, plan.policy] = 1 - weight
+        policy[states, worst.argmin(axis=1)] += weight
+        return doubling_episode(statistics, plan._replace(policy=policy))

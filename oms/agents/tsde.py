@@ -1,0 +1,35 @@
+"""Thompson sampling with dynamic episodes (Ouyang, Gagrani, Nayyar and Jain, NIPS 2017)."""
+
+import numpy as np
+
+from oms.agents.base import Agent
+from oms.experience import Experience
+from oms.phase import Outcome, Phase
+from oms.planning.sampling import draw_mdp, solve_dense
+from oms.settings import Positive, settings
+
+
+@settings
+class TSDE(Agent):
+    """Follows the optimal policy of one MDP drawn from the posterior, for one step longer than last time at most."""
+
+    takes_several_models = False
+
+    prior: Positive | None = None  # the Dirichlet weight of each next state; None is 1/S
+
+    def start(self, experience: Experience, rng: np.random.Generator) -> None:
+        self.rng, self.last_length = rng, 1
+
+    def plan(self, experience: Experience) -> Phase:
+        statistics = experience.statistics()
+        plan = solve_dense(*draw_mdp(statistics, self.prior, self.rng))
+        return Phase(
+            policy=plan.policy,
+            length=self.last_length + 1,
+            caps=statistics.visits + 1,  # until a count is more than twice what it was
+            gain=plan.gain,
+            span=plan.span,
+        )
+
+    def review(self, outcome: Outcome, experience: Experience) -> None:
+        self.last_length = outcome.length

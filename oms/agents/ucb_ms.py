@@ -1,0 +1,57 @@
+"""UCB-MS (Ortner, Pirotta, Lazaric, Fruit and Maillard, NeurIPS 2019): UCRL2 on the most optimistic model.
+
+There is no penalty. A model is dropped when an episode loses more than UCRL2 could on an MDP of the guessed
+diameter; when none is left, the guess doubles. The threshold's constants are derived in docs/algorithms.md.
+"""
+
+from math import log, nan, sqrt
+
+import numpy as np
+
+from oms.agents.base import Agent
+from oms.agents.ucrl2 import doubling_episode
+from oms.experience import Experience, Statistics
+from oms.phase import Outcome, Phase, RewardTest
+from oms.planning.confidence import ucrl2, ucrl2_radii
+from oms.planning.evi import extended_value_iteration
+from oms.settings import Fraction, NonNegative, Positive, settings
+
+
+@settings
+class UCBMS(Agent):
+    delta: Fraction = 0.05
+    diameter: Positive = 1.0  # the first guess
+    radius_scale: Positive = 1.0
+    test_scale: NonNegative = 1.0
+
+    def start(self, experience: Experience, rng: np.random.Generator) -> None:
+        self.candidates, self.guess = list(range(experience.models)), self.diameter
+
+    def plan(self, experience: Experience) -> Phase:
+        t, statistics = experience.t, {m: experience.statistics(m) for m in self.candidates}
+        plans = {
+            m: extended_value_iteration(ucrl2(statistics[m], t, self.delta, self.radius_scale), 1 / sqrt(t))
+            for m in self.candidates
+        }
+        model = max(self.candidates, key=lambda m: plans[m].gain)
+        phase = doubling_episode(statistics[model], plans[model], model=model)
+        phase.test = self.threshold(statistics[model], plans[model].gain, t)
+        phase.gains = np.array([plans[m].gain if m in plans else nan for m in range(experience.models)])
+        return phase
+
+    def threshold(self, statistics: Statistics, gain: float, t: int) -> RewardTest:
+        reward_radius, radius = ucrl2_radii(statistics, t, self.delta, self.radius_scale)
+        last_step = 2 * t + statistics.n.size  # under the doubling rule no episode goes beyond this
+        return RewardTest(
+            rate=gain,
+            per_visit=self.test_scale * (2 * reward_radius + self.guess * radius),
+            per_root_step=self.test_scale * (self.guess + 1) * sqrt((log(2 * last_step**3) - log(self.delta)) / 2),
+            constant=self.test_scale * self.guess,
+        )
+
+    def review(self, outcome: Outcome, experience: Experience) -> None:
+        if outcome.ending == "test":
+            self.eliminations += 1
+            self.candidates.remove(outcome.phase.model)
+            if not self.candidates:
+                self.candidates, self.guess = list(range(experience.models)), min(2 * self.guess, 1e100)

@@ -1,0 +1,40 @@
+"""UCRL2 (Jaksch, Ortner and Auer, JMLR 2010): act as in the best plausible MDP until some count has doubled."""
+
+from math import sqrt
+
+from oms.agents.base import Agent
+from oms.experience import Experience, Statistics
+from oms.phase import Phase
+from oms.planning.confidence import SETS, Confidence
+from oms.planning.evi import Plan, extended_value_iteration
+from oms.settings import Fraction, Positive, settings
+
+
+def doubling_episode(statistics: Statistics, plan: Plan, *, model: int = 0, length: int | None = None) -> Phase:
+    """Follow a plan until it is about to play a pair whose count has doubled."""
+    return Phase(
+        model=model,
+        policy=plan.policy,
+        caps=statistics.n,
+        caps_bind_lazily=True,
+        length=length,
+        gain=plan.gain,
+        span=plan.span,
+    )
+
+
+@settings
+class UCRL2(Agent):
+    takes_several_models = False
+
+    delta: Fraction = 0.05
+    confidence: Confidence = "ucrl2"
+    radius_scale: Positive = 1.0
+
+    def plan(self, experience: Experience) -> Phase:
+        statistics, t = experience.statistics(), experience.t
+        plausible = SETS[self.confidence](statistics, t, self.delta, self.radius_scale)
+        return doubling_episode(statistics, extended_value_iteration(plausible, self.precision(t)))
+
+    def precision(self, t: int) -> float:
+        return 1 / sqrt(t)

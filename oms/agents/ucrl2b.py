@@ -1,0 +1,13 @@
+"""UCRL2B (Fruit, Pirotta and Lazaric, 2019): UCRL2 with an empirical Bernstein interval for each probability."""
+
+from oms.agents.ucrl2 import UCRL2
+from oms.planning.confidence import Confidence
+from oms.settings import settings
+
+
+@settings
+class UCRL2B(UCRL2):
+    confidence: Confidence = "bernstein"
+
+    def precision(self, t: int) -> float:
+        return 1 / t

@@ -1,0 +1,13 @@
+"""UCRL3 (Bourel, Maillard and Talebi, ICML 2020): time-uniform intervals, and optimism on an adaptive support."""
+
+from oms.agents.ucrl2 import UCRL2
+from oms.planning.confidence import Confidence
+from oms.settings import settings
+
+
+@settings
+class UCRL3(UCRL2):
+    confidence: Confidence = "ucrl3"
+
+    def precision(self, t: int) -> float:
+        return 1 / t

@@ -1,0 +1,95 @@
+"""The library's entry points."""
+
+import copy
+import warnings
+from collections.abc import Hashable, Sequence
+from typing import Annotated, Any
+
+from pydantic import Field, SkipValidation
+
+from oms.agents.base import Agent
+from oms.environments.live import Environment
+from oms.errors import InputError
+from oms.models.base import ModelSequence
+from oms.problem import Models, Problem, checked_models
+from oms.result import Result
+from oms.settings import ActionCount, Count, Fraction, Horizon, Natural, Real, checked
+from oms.simulation.run import Run
+from oms.simulation.stepper import Stepper
+from oms.truth.inspection import describe, problem_warnings
+
+Points = Annotated[Count, Field(le=10_000)]
+
+
+@checked
+def run(
+    env: SkipValidation[Environment],
+    models: SkipValidation[Models],
+    agent: SkipValidation[Agent],
+    *,
+    horizon: Horizon,
+    seed: Natural = 0,
+    points: Points = 64,
+) -> Result:
+    """Play a copy of `agent` for `horizon` steps, reading its curves at up to `points` of them."""
+    problem = Problem(env, models)
+    simulation = Run(problem, agent, horizon=horizon, seed=seed, points=points)
+    for warning in problem_warnings(problem):
+        warnings.warn(warning, stacklevel=4)
+    simulation.advance()
+    return simulation.result()
+
+
+@checked
+def inspect(
+    env: SkipValidation[Environment], models: SkipValidation[Models], *, horizon: Horizon = 10**6, delta: Fraction = 0.05
+) -> dict[str, Any]:
+    """The ground truth that `oms inspect --json` prints."""
+    return describe(Problem(env, models), horizon, delta)
+
+
+class Stream:
+    """Drives a copy of `agent` on your own stream: call `act`, then `observe` with what followed, in turn.
+
+    A model's states are taken on as they are met. To plan on a known set from the start, as the compiled engine
+    does, give `states` a list of them for each model; any other state then counts as start-up.
+    """
+
+    @checked
+    def __init__(
+        self,
+        models: SkipValidation[Models],
+        agent: SkipValidation[Agent],
+        *,
+        actions: ActionCount,
+        first_observation: Any = None,
+        reward_range: tuple[Real, Real] = (0.0, 1.0),
+        seed: Natural = 0,
+        states: Sequence[Sequence[Hashable] | None] | None = None,
+    ) -> None:
+        if reward_range[0] >= reward_range[1]:
+            raise InputError(f"reward_range must be (low, high) with low < high, not {reward_range}")
+        if not isinstance(models, ModelSequence):
+            models = checked_models(models)
+            if any(model.oracle for model in models):
+                raise InputError("an oracle model needs an environment with a transition table")
+        if states is not None and (isinstance(models, ModelSequence) or len(states) != len(models)):
+            raise InputError("states needs one entry for each model of a finite list")
+        self._stepper = Stepper(
+            copy.deepcopy(agent), models, actions=actions, reward_range=reward_range, seed=seed, declared=states
+        )
+        self._stepper.begin(first_observation)
+
+    def act(self) -> int:
+        """The next action. It stays the same until `observe` is called."""
+        return self._stepper.act()
+
+    def observe(self, reward: float, observation: Any) -> None:
+        self._stepper.observe(reward, observation)
+
+    @property
+    def model(self) -> str:
+        """The name of the model that chooses the next action."""
+        self.act()
+        assert self._stepper.phase is not None
+        return self._stepper.names[self._stepper.phase.model]

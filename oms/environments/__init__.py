@@ -1,0 +1,32 @@
+"""Environments: built in, from files and from Gymnasium."""
+
+from oms.environments.files import from_file
+from oms.environments.gym import from_gymnasium, register_with_gymnasium, to_gymnasium
+from oms.environments.live import Circle, LiveEnvironment
+from oms.environments.mazes import cheese, four_rooms, grid
+from oms.environments.mdps import factored, lower_bound, random_mdp, riverswim
+from oms.environments.memory import cue, load_unload, markov_process, recall, tiger, tmaze
+from oms.environments.tabular import TabularEnvironment
+
+__all__ = [
+    "Circle",
+    "LiveEnvironment",
+    "TabularEnvironment",
+    "cheese",
+    "cue",
+    "factored",
+    "four_rooms",
+    "from_file",
+    "from_gymnasium",
+    "grid",
+    "load_unload",
+    "lower_bound",
+    "markov_process",
+    "random_mdp",
+    "recall",
+    "register_with_gymnasium",
+    "riverswim",
+    "tiger",
+    "tmaze",
+    "to_gymnasium",
+]

@@ -1,0 +1,43 @@
+"""The ways to and from Gymnasium, which is imported only when one is used."""
+
+from typing import TYPE_CHECKING, Any
+
+from oms.environments.live import Environment
+from oms.errors import InputError
+from oms.settings import Real, checked
+
+if TYPE_CHECKING:
+    import gymnasium
+
+
+@checked
+def from_gymnasium(
+    id: str,
+    kwargs: dict[str, Any] | None = None,
+    reward_range: tuple[Real, Real] | None = None,
+    optimal_gain: Real | None = None,
+) -> Environment:
+    """A Gymnasium environment with Discrete actions, restarted at once when an episode ends.
+
+    One with a transition table becomes tabular and loses its time limit. Any other runs step by step, restarts
+    at its time limit too, and needs `reward_range` unless its rewards lie in [0, 1].
+    """
+    from oms.environments.gym_import import convert
+
+    if reward_range is not None and reward_range[0] >= reward_range[1]:
+        raise InputError(f"reward_range must be [low, high] with low < high, not {list(reward_range)}")
+    if id.startswith("oms/"):
+        register_with_gymnasium()
+    return convert(id, kwargs or {}, reward_range, optimal_gain)
+
+
+def to_gymnasium(env: Environment) -> "gymnasium.Env":
+    """The same environment behind Gymnasium's interface. It never terminates."""
+    from oms.environments.gym_export import adapt
+
+    return adapt(env)
+
+
+def register_with_gymnasium() -> None:
+    """Let `gymnasium.make("oms/cue-v0", length=5)` build the built-in environments."""
+    import oms.environments.gym_export  # noqa: F401

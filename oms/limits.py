@@ -1,0 +1,18 @@
+"""Limits on size. Each is checked before the memory is taken; docs/environments.md lists them."""
+
+from oms.errors import TooLargeError
+
+STATES = 250_000  # of an environment, and of each model
+ACTIONS = 10_000
+OUTCOMES = 10_000_000  # non-zero transitions of an environment, and of its product with one model
+MODELS = 1_000
+WINDOW = 1_000
+HORIZON = 10**13  # step counts stay exact as floats, which is how MLflow and most readers hold them
+FILE_BYTES = 200_000_000
+BELIEFS = 20_000
+DENSE_ENTRIES = 20_000_000  # S·A·S, for the agents that draw a whole transition matrix
+
+
+def check(what: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise TooLargeError(f"too many {what}: the limit is {limit:,}, and this needs at least {size:,}")

@@ -1,0 +1,116 @@
+"""Models that keep part of the current observation: aggregations, feature subsets and discretisations."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import combinations
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from oms import limits
+from oms.environments.live import Environment
+from oms.errors import InputError
+from oms.models.base import Model
+from oms.settings import Count, Natural, Real, checked
+
+
+class _Abstraction(Model):
+    initial = None
+
+    @abstractmethod
+    def of(self, observation: Any) -> Hashable: ...
+
+    def update(self, memory: Any, action: int | None, reward: float | None, observation: Any) -> Hashable:
+        return self.of(observation)
+
+
+class Aggregation(_Abstraction):
+    def __init__(self, group_of: Mapping[Hashable, Hashable], name: str) -> None:
+        self.group_of, self.name = group_of, name
+
+    def of(self, observation: Any) -> Hashable:
+        return self.group_of[observation]
+
+
+class Features(_Abstraction):
+    def __init__(self, subset: Sequence[int]) -> None:
+        self.subset = subset
+        self.name = "features_" + ("_".join(map(str, subset)) or "none")
+
+    def of(self, observation: Any) -> Hashable:
+        try:
+            return tuple(observation[index] for index in self.subset)
+        except (IndexError, TypeError):
+            raise InputError(f"the observation {observation!r} has no features {list(self.subset)}") from None
+
+
+class Grid(_Abstraction):
+    """Equal cells along each coordinate. One without finite bounds is first squashed by tanh."""
+
+    def __init__(self, cells: int, bounds: Sequence[tuple[float, float]]) -> None:
+        self.cells, self.bounds = cells, bounds
+        self.name = f"grid_{cells}"
+
+    def of(self, observation: Any) -> Hashable:
+        index = 0
+        for value, (low, high) in zip(observation, self.bounds, strict=True):
+            if high - low > 1e30:  # Gymnasium writes "unbounded" as infinity or as the largest float32
+                value, low, high = math.tanh(value), -1.0, 1.0
+            cell = int((value - low) / (high - low) * self.cells) if high > low else 0
+            index = index * self.cells + min(max(cell, 0), self.cells - 1)
+        return index
+
+
+@checked
+def aggregations(
+    env: Environment,
+    maps: list[list[int | str]] | None = None,
+    count: Annotated[Count, Field(le=limits.MODELS)] = 4,
+    groups: Count = 2,
+    seed: Natural = 0,
+) -> list[Model]:
+    """The given `maps` (a group for each observation), or else `count` random ones into `groups` even groups."""
+    if env.observations is None:
+        raise InputError("aggregations need an environment with finitely many observations")
+    size = len(env.observations)
+    if maps is None:
+        limits.check("entries of aggregations", count * size, limits.OUTCOMES)
+        rng = np.random.default_rng(seed)
+        maps = [(rng.permutation(size) % min(groups, size)).tolist() for _ in range(count)]
+    for index, given in enumerate(maps):
+        if len(given) != size:
+            raise InputError(f"map {index} needs a group for each of the {size} observations, and has {len(given)}")
+    return [
+        Aggregation(dict(zip(env.observations, given, strict=True)), f"aggregation_{index}")
+        for index, given in enumerate(maps)
+    ]
+
+
+@checked
+def features(env: Environment, subsets: list[list[Natural]] | None = None, max_size: Natural | None = None) -> list[Model]:
+    """The given `subsets` of a tuple observation's features, or else all with at most `max_size` of them."""
+    if subsets is not None:
+        return [Features(subset) for subset in subsets]
+    if not (env.observations and isinstance(env.observations[0], tuple)):
+        raise InputError("listing all feature subsets needs an environment with finitely many tuple observations")
+    width = len(env.observations[0])
+    sizes = range(1 + (width if max_size is None else min(width, max_size)))
+    limits.check("feature subsets", sum(math.comb(width, size) for size in sizes), limits.MODELS)
+    return [Features(subset) for size in sizes for subset in combinations(range(width), size)]
+
+
+@checked
+def discretisations(
+    env: Environment, cells: tuple[Count, ...] = (1, 2, 4, 8), bounds: list[tuple[Real, Real]] | None = None
+) -> list[Model]:
+    """One grid for each number of `cells` per coordinate, over `bounds` or else the environment's own."""
+    declared = getattr(env, "bounds", None)
+    if declared is None:
+        raise InputError("discretisations need an environment whose observations are vectors with bounds")
+    if bounds is not None and (len(bounds) != len(declared) or any(low >= high for low, high in bounds)):
+        raise InputError(f"bounds needs one [low, high] with low < high for each of {len(declared)} coordinates")
+    for count in cells:
+        limits.check(f"states in grid_{count}", count ** min(len(declared), 64), limits.STATES)
+    return [Grid(count, bounds or declared) for count in cells]

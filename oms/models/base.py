@@ -1,0 +1,55 @@
+"""What a state-representation model is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from oms.errors import InputError
+
+
+class Model(ABC):
+    """A map φ from histories to states, written as an automaton: a memory, and a rule that updates it.
+
+    A model keeps no state of its own, so that one instance serves every run.
+    """
+
+    initial: Any = ()  # the memory before anything is seen
+    finite: bool = True  # False if memories are unhashable or unbounded; the run then goes step by step
+    oracle: bool = False  # True if `update` is to get (observation, hidden state) as its observation
+
+    @property
+    def name(self) -> str:
+        return getattr(self, "_name", type(self).__name__.lower())
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._name = name
+
+    @abstractmethod
+    def update(self, memory: Any, action: int | None, reward: float | None, observation: Any) -> Any:
+        """The next memory. Action and reward (in the environment's units) are None for the first observation."""
+
+    def state(self, memory: Any) -> Hashable:
+        """The state that the agent sees, or None while the model is still starting up."""
+        return memory
+
+
+@dataclass(frozen=True)
+class ModelSequence:
+    """An unbounded sequence of models, for agents that take on more of them as time passes."""
+
+    model: Callable[[int], Model]  # from an index, counted from 0
+
+
+def resolve(value: Any, choices: Sequence[Hashable] | None, kind: str) -> Any:
+    """The observation that a setting refers to: by its value, or else by its index."""
+    value = tuple(value) if isinstance(value, list) else value
+    if choices is None or value in choices:
+        return value
+    if isinstance(value, str) and value.isdecimal():
+        return resolve(int(value), choices, kind)
+    if isinstance(value, int) and 0 <= value < len(choices) and not isinstance(choices[0], int):
+        return choices[value]
+    listed = ", ".join(map(str, choices[:12])) + (", …" if len(choices) > 12 else "")
+    raise InputError(f"unknown {kind} {value!r}; the {kind}s are {listed}")

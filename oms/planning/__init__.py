@@ -1,0 +1,1 @@
+"""Planners: exact ones for known MDPs, and optimistic and sampling ones for agents."""

@@ -1,0 +1,138 @@
+"""Confidence sets, as interchangeable parts. docs/algorithms.md says how far each could be checked.
+
+Each takes a model's statistics, the time t, the confidence δ, and a multiplier on its radii.
+"""
+
+from collections.abc import Callable
+from math import e, log, sqrt
+from typing import Literal
+
+import numpy as np
+from numba import njit
+
+from oms.arrays import Floats
+from oms.experience import Statistics
+from oms.planning.evi import PlausibleSet
+
+Confidence = Literal["oms", "ucrl2", "laplace", "bernstein", "ucrl3", "kl"]
+
+
+def oms_logarithms(states: int, actions: int, t: int, delta: float) -> tuple[float, float, float]:
+    """log(1/δ_t), log(2 S A t/δ_t) and log(2^S S A t/δ_t) of the OMS paper, where δ_t = δ/(36 t²)."""
+    inverse_delta = log(36 * t * t) - log(delta)
+    shared = log(states * actions * t) + inverse_delta
+    return inverse_delta, log(2) + shared, states * log(2) + shared
+
+
+def oms(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
+    """Equations (3) and (4) of the OMS paper."""
+    _, reward_log, transition_log = oms_logarithms(statistics.states, statistics.actions, t, delta)
+    unit = scale / np.sqrt(statistics.n)
+    return PlausibleSet.l1(statistics, reward_radius=sqrt(reward_log / 2) * unit, radius=sqrt(2 * transition_log) * unit)
+
+
+def ucrl2_radii(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> tuple[Floats, Floats]:
+    """The radii for rewards and for transitions."""
+    states, actions, unit = statistics.states, statistics.actions, scale / np.sqrt(statistics.n)
+    shared = log(2 * actions * t) - log(delta)
+    return sqrt(3.5 * (log(states) + shared)) * unit, sqrt(14 * states * shared) * unit
+
+
+def ucrl2(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
+    reward_radius, radius = ucrl2_radii(statistics, t, delta, scale)
+    return PlausibleSet.l1(statistics, reward_radius=reward_radius, radius=radius)
+
+
+def laplace(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
+    """The L1 sets of "UCRL2-L", which hold at all times by the Laplace method."""
+    states, n = statistics.states, statistics.n
+    shared = np.log(np.sqrt(n + 1) * n.size / delta)
+    subsets = states * log(2) + log(1 - 2.0 ** (1 - states)) if states > 1 else 0.0  # ln(2^S − 2)
+    return PlausibleSet.l1(
+        statistics,
+        reward_radius=scale * np.sqrt((1 + 1 / n) * (log(2) + shared) / (2 * n)),
+        radius=scale * np.sqrt(2 * (1 + 1 / n) * (subsets + shared) / n),
+    )
+
+
+def bernstein(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
+    """UCRL2B's empirical Bernstein boxes."""
+    n, p = statistics.n, statistics.frequencies
+    ratio = np.log(6 * n.size * n / delta) / n
+    entry_ratio = _per_successor(statistics, ratio)
+    radius = scale * (2 * np.sqrt(p * (1 - p) * entry_ratio) + 6 * entry_ratio)
+    return PlausibleSet.box(
+        statistics,
+        reward_radius=scale * (2 * np.sqrt(statistics.reward_variance * ratio) + 6 * ratio),
+        lower=p - radius,
+        upper=p + radius,
+        unseen_upper=scale * 6 * ratio,
+    )
+
+
+def ucrl3(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
+    """UCRL3's boxes: Bernstein and sub-Gaussian bounds that hold at all times, with an adaptive support."""
+    n, p, eta = statistics.n.astype(np.float64), statistics.frequencies, 1.12
+    delta /= n.size * (3 + 3 * statistics.states)
+    peeling = eta * np.log(np.log(eta * n) * np.log(eta**2 * n) / (delta * log(eta) ** 2)) / n  # ℓ_n / n
+    mixture = (1 + 1 / n) * np.log(np.sqrt(n + 1) / delta) / n
+    gaussian = np.sqrt(2 * (mixture + (1 + 1 / n) * log(2) / n))  # b_n
+    bounds = _per_successor(statistics, peeling), _per_successor(statistics, gaussian)
+    reward_radius = np.minimum(np.sqrt(2 * statistics.reward_variance * peeling) + 7 * peeling / 3, np.sqrt(mixture / 2))
+    unseen = _ucrl3_ends(np.zeros(n.size), peeling.ravel(), gaussian.ravel(), 1.0).reshape(n.shape)
+    return PlausibleSet.box(
+        statistics,
+        reward_radius=np.where(statistics.visits > 0, scale * reward_radius, 1.0),
+        lower=p + scale * (_ucrl3_ends(p, *bounds, 0.0) - p),
+        upper=p + scale * (_ucrl3_ends(p, *bounds, 1.0) - p),
+        unseen_upper=scale * unseen,
+        support_scale=10 / n.max() ** (2 / 3),
+    )
+
+
+def kl(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
+    """KL-UCRL's balls, with the horizon taken as max(2, t)."""
+    states, n, log_t = statistics.states, statistics.n, log(max(2, t))
+    b = log(2 * e * states * n.size * log_t) - log(delta)
+    shifted = b + 1 / log_t
+    return PlausibleSet.kl(
+        statistics,
+        reward_radius=scale * sqrt((log(4 * n.size * log_t) - log(delta)) / 1.99) / np.sqrt(n),
+        radius=scale**2 * states * (b + log(shifted) * (1 + 1 / shifted)) / n,  # KL is a squared distance
+    )
+
+
+SETS: dict[Confidence, Callable[[Statistics, int, float, float], PlausibleSet]] = {
+    "oms": oms,
+    "ucrl2": ucrl2,
+    "laplace": laplace,
+    "bernstein": bernstein,
+    "ucrl3": ucrl3,
+    "kl": kl,
+}
+
+
+def _per_successor(statistics: Statistics, table: Floats) -> Floats:
+    return np.repeat(table.ravel(), np.diff(statistics.row_start))
+
+
+@njit(cache=True)
+def _ucrl3_ends(p: Floats, peeling: Floats, gaussian: Floats, towards: float) -> Floats:
+    """By bisection, the plausible probability that is furthest from each p in the direction of `towards`."""
+    ends = np.empty(len(p))
+    for index in range(len(p)):
+        inside, outside = p[index], towards
+        for _ in range(45):
+            q = (inside + outside) / 2
+            distance, variance = abs(q - p[index]), q * (1 - q)
+            if q <= 0 or q >= 1 or abs(q - 0.5) < 1e-6 or (q > p[index] and q > 0.5):
+                proxy = variance
+            else:
+                proxy = (0.5 - q) / log(1 / q - 1)
+            bernstein_radius = sqrt(2 * variance * peeling[index]) + peeling[index] / 3
+            if distance <= min(bernstein_radius, gaussian[index] * sqrt(proxy)):
+                inside = q
+            else:
+                outside = q
+        ends[index] = outside
+    return ends

@@ -1,0 +1,260 @@
+"""The compiled sweeps of extended value iteration, and the inner maximisations over plausible transitions.
+
+Whatever the sweeps call lives in this file, because Numba's cache does not notice changes in other files.
+A row is the slice [first, end) of `successors`, kept in order of increasing value.
+"""
+
+from math import exp, log, sqrt
+
+import numpy as np
+from numba import njit
+
+from oms.arrays import Floats, Ints
+
+L1, BOX, KL, SUPPORT_BOX = 0, 1, 2, 3
+STEP = 0.9  # the aperiodicity constant α
+
+
+@njit(cache=True, inline="always")
+def _sort_row(first: int, end: int, successors: Ints, lower: Floats, upper: Floats, u: Floats) -> None:
+    """Insertion sort, which costs one pass once the order has settled."""
+    for entry in range(first + 1, end):
+        while entry > first and u[successors[entry - 1]] > u[successors[entry]]:
+            successors[entry - 1], successors[entry] = successors[entry], successors[entry - 1]
+            lower[entry - 1], lower[entry] = lower[entry], lower[entry - 1]
+            upper[entry - 1], upper[entry] = upper[entry], upper[entry - 1]
+            entry -= 1
+
+
+@njit(cache=True, inline="always")
+def _max_l1(first: int, end: int, successors: Ints, p: Floats, radius: float, u: Floats, best: float) -> float:
+    """Move up to radius / 2 of the mass, taken from the worst successors, to the best state."""
+    budget, value = radius / 2, 0.0
+    for entry in range(first, end):
+        moved = min(budget, p[entry])
+        budget -= moved
+        value += moved * best + (p[entry] - moved) * u[successors[entry]]
+    return value
+
+
+@njit(cache=True, inline="always")
+def _max_box(
+    first: int,
+    end: int,
+    successors: Ints,
+    lower: Floats,
+    upper: Floats,
+    unseen: float,
+    outsiders: int,
+    u: Floats,
+    descending: Ints,
+    is_successor: np.ndarray,
+) -> float:
+    """Start at the lower ends and hand out the missing mass by decreasing value.
+
+    At most `outsiders` states that were never successors get some, up to `unseen` each.
+    """
+    missing, value = 1.0, 0.0
+    for entry in range(first, end):
+        missing -= lower[entry]
+        value += lower[entry] * u[successors[entry]]
+        is_successor[successors[entry]] = True
+    entry, rank = end - 1, 0
+    while missing > 0:
+        while rank < len(u) and is_successor[descending[rank]]:
+            rank += 1
+        if outsiders and rank < len(u) and (entry < first or u[descending[rank]] > u[successors[entry]]):
+            state, room = descending[rank], unseen
+            rank, outsiders = rank + 1, outsiders - 1
+        elif entry >= first:
+            state, room = successors[entry], upper[entry] - lower[entry]
+            entry -= 1
+        else:
+            break
+        value += min(missing, room) * u[state]
+        missing -= room
+    for entry in range(first, end):
+        is_successor[successors[entry]] = False
+    return value
+
+
+@njit(cache=True)
+def _support_size(
+    first: int,
+    end: int,
+    successors: Ints,
+    lower: Floats,
+    upper: Floats,
+    unseen: float,
+    kappa: float,
+    u: Floats,
+    descending: Ints,
+    is_successor: np.ndarray,
+) -> int:
+    """UCRL3: how many unseen successors to admit, best first, until the rest could add little. Needs min u = 0."""
+    outside = np.empty(len(u))
+    is_successor[successors[first:end]] = True
+    count = 0
+    for state in descending:
+        if not is_successor[state]:
+            outside[count] = u[state]
+            count += 1
+    admitted = 0 if is_successor[descending[0]] else 1
+    is_successor[successors[first:end]] = False
+    whole = int(min(1 / unseen, count)) if unseen > 0 else count  # how many can be filled before the mass runs out
+    window = outside[admitted : min(count, admitted + whole)].sum()
+    while admitted < count:
+        beyond = outside[admitted + whole] if admitted + whole < count else 0.0
+        rest = unseen * window + max(0.0, 1 - unseen * whole) * beyond
+        if rest <= kappa and rest <= _max_box(
+            first, end, successors, lower, upper, unseen, admitted, u, descending, is_successor
+        ):
+            break
+        window += beyond - outside[admitted]
+        admitted += 1
+    return admitted
+
+
+@njit(cache=True)
+def _max_kl(first: int, end: int, successors: Ints, p: Floats, radius: float, u: Floats, best: float) -> float:
+    """The largest q·u with KL(p ‖ q) ≤ radius, from its dual: the least of ν − exp(E_p ln(ν − u) − radius), ν ≥ best.
+
+    The dual's slope has the sign of radius − F(ν), with F as in Filippi et al.
+    """
+    top = u[successors[end - 1]]
+    width = top - u[successors[first]]
+    if width == 0:
+        return best - (best - top) * exp(-radius)
+    # Newton's method in x = ln(ν − top), kept inside a bracket. F(ν) ≤ width² / (8 (ν − top)²) gives the upper end.
+    low = log(max(best - top, 1e-16 * width))
+    high = max(low, log(width / sqrt(8 * radius)))
+    x, distance, mean_log = low, 0.0, 0.0
+    for attempt in range(100):
+        distance, mean_log, inverse, inverse_square = exp(x), 0.0, 0.0, 0.0
+        for entry in range(first, end):
+            ratio = (top - u[successors[entry]]) / distance
+            mean_log += p[entry] * np.log1p(ratio)
+            inverse += p[entry] / (1 + ratio)
+            inverse_square += p[entry] / (1 + ratio) ** 2
+        excess = mean_log + log(inverse) - radius
+        low, high = (x, high) if excess > 0 else (low, x)
+        slope = inverse - inverse_square / inverse
+        following = high if attempt == 0 else x - excess / slope if slope < 0 else low
+        if high - low < 1e-7 or abs(following - x) < 1e-7:  # the dual is flat here, so its error is about the square
+            break
+        x = following if attempt == 0 or low < following < high else (low + high) / 2
+    return top - distance * np.expm1(mean_log - radius)
+
+
+@njit(cache=True)
+def best_expectations(
+    kind: int,
+    row_start: Ints,
+    successors: Ints,
+    lower: Floats,
+    upper: Floats,
+    width: Floats,
+    support_scale: float,
+    u: Floats,
+    descending: Ints,
+    is_successor: np.ndarray,
+    admitted: Ints,
+    out: Floats,
+) -> None:
+    """For each pair, the largest plausible mean of u at the next state. Needs min u = 0.
+
+    `width` is the ball's radius, or the box's upper end for unseen successors. A ball's centre is `lower`.
+    UCRL3's supports, of `admitted` unseen successors, only grow: one that came and went would make the sweeps cycle.
+    """
+    best = u.max()
+    if kind in (BOX, SUPPORT_BOX):
+        _sort_descending(descending, u)
+    for pair in range(len(out)):
+        first, end = row_start[pair], row_start[pair + 1]
+        if first == end:
+            out[pair] = best
+            continue
+        _sort_row(first, end, successors, lower, upper, u)
+        if kind == L1:
+            out[pair] = _max_l1(first, end, successors, lower, width[pair], u, best)
+        elif kind == KL:
+            out[pair] = _max_kl(first, end, successors, lower, width[pair], u, best)
+        else:
+            outsiders = len(u)
+            if kind == SUPPORT_BOX:
+                kappa = support_scale * best * (end - first)
+                needed = _support_size(
+                    first, end, successors, lower, upper, width[pair], kappa, u, descending, is_successor
+                )
+                outsiders = admitted[pair] = max(admitted[pair], needed)
+            out[pair] = _max_box(first, end, successors, lower, upper, width[pair], outsiders, u, descending, is_successor)
+
+
+@njit(cache=True)
+def _sort_descending(order: Ints, u: Floats) -> None:
+    """Shell sort in place, which is quick on the previous sweep's order."""
+    gap = 1
+    while gap < len(order) // 9:
+        gap = 3 * gap + 1
+    while gap:
+        for index in range(gap, len(order)):
+            state = order[index]
+            while index >= gap and u[order[index - gap]] < u[state]:
+                order[index] = order[index - gap]
+                index -= gap
+            order[index] = state
+        gap //= 3
+
+
+@njit(cache=True)
+def iterate(
+    kind: int,
+    row_start: Ints,
+    successors: Ints,
+    lower: Floats,
+    upper: Floats,
+    width: Floats,
+    support_scale: float,
+    reward: Floats,
+    visits: Ints,
+    precision: float,
+    span_cap: float,
+    u: Floats,
+    sweeps: int,
+) -> tuple[bool, float, float, Ints, Floats]:
+    """Update u in place until the span of its change under the operator L is below `precision`.
+
+    The step u ← u + α(Lu − u) is value iteration on the aperiodic transform of the MDP, scaled so that u is the
+    bias of the original: its span is not distorted. Returns whether it converged, the least and greatest of
+    Lu − u, the greedy policy (ties go to the least tried action) and Lu before any truncation.
+    """
+    states, actions = reward.shape
+    successors, lower, upper = successors.copy(), lower.copy(), upper.copy()
+    expected, values = np.empty(states * actions), np.empty(states)
+    policy, descending, is_successor = np.zeros(states, np.int64), np.arange(states), np.zeros(states, np.bool_)
+    admitted, least, greatest = np.zeros(states * actions, np.int64), 0.0, 0.0
+    for _ in range(sweeps):
+        best_expectations(
+            kind, row_start, successors, lower, upper, width, support_scale, u, descending, is_successor, admitted, expected
+        )
+        for state in range(states):
+            chosen, value = 0, reward[state, 0] + expected[state * actions]
+            for action in range(1, actions):
+                rival = reward[state, action] + expected[state * actions + action]
+                tie = 1e-13 * (1 + abs(value))
+                if rival > value + tie or (rival >= value - tie and visits[state, action] < visits[state, chosen]):
+                    chosen, value = action, rival
+            policy[state], values[state] = chosen, value
+        ceiling = values.min() + span_cap
+        least, greatest = np.inf, -np.inf
+        for state in range(states):
+            change = min(values[state], ceiling) - u[state]
+            least, greatest = min(least, change), max(greatest, change)
+        if greatest - least < precision:
+            return True, least, greatest, policy, values
+        for state in range(states):
+            u[state] += STEP * (min(values[state], ceiling) - u[state])
+        floor = u.min()
+        for state in range(states):
+            u[state] -= floor
+    return False, least, greatest, policy, values

@@ -1,0 +1,49 @@
+"""Bayesian evidence for comparing models whose states differ."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from oms.arrays import Floats, Ints, group, sums
+from oms.experience import JointEvents, Statistics, reward_level
+
+
+def reward_evidence(statistics: Statistics, weight: float) -> float:
+    """The log Bayes factor of "rewards depend on state and action" against "they all have the pooled frequencies".
+
+    The prior is centred on the pooled frequencies, so that a large model pays nothing while all rewards are alike.
+    """
+    events = statistics.events
+    level = reward_level(events.reward)
+    pooled = sums(level, events.count) / max(1, events.count.sum())
+    by_pair = _log_evidence(events.pair, level, events.count, weight * pooled[level], weight)
+    return float(by_pair.sum() - (events.count * np.log(pooled[level])).sum())
+
+
+def evidence_against(joint: JointEvents, column: int, weight: float) -> Floats:
+    """For each model of the table, the log Bayes factor that its state helps to predict this model's next state.
+
+    Under a Markov model nothing helps, so a large factor refutes it. Features that a model ignores cost it nothing.
+    """
+    counted = (joint.state[:, column] >= 0) & (joint.next_state[:, column] >= 0)
+    rivals, count = joint.state[counted] + 1, joint.count[counted]
+    if not len(count):
+        return np.zeros(len(joint.models))
+    row = group(joint.state[counted, column], joint.action[counted], reward_level(joint.reward[counted]))[1]
+    symbol = group(row, joint.next_state[counted, column])[1]
+    prior = weight * sums(symbol, count)[symbol] / sums(row, count)[row]
+    alone = _log_evidence(row, symbol, count, prior, weight)
+
+    models, rows = rivals.shape[1], len(alone)
+    rival_row = (np.arange(models) * rows + row[:, None]).ravel()
+    first, context = group(rival_row * (rivals.max() + 1) + rivals.ravel())
+    split = _log_evidence(context, *(np.repeat(values, models) for values in (symbol, count, prior)), weight)
+    helped = sums(rival_row[first], split, models * rows).reshape(models, rows)
+    # Even odds, row by row, that the rival matters there: rows in which it does not cost it at most ln 2.
+    return (np.logaddexp(0.0, helped - alone) - np.log(2)).sum(axis=1)
+
+
+def _log_evidence(context: Ints, symbol: Ints, count: Ints, prior: Floats, weight: float) -> Floats:
+    """Dirichlet-multinomial, per context. `prior` is each entry's symbol's share of the total `weight`."""
+    first, cell = group(context * (symbol.max(initial=0) + 1) + symbol)
+    cells = gammaln(prior[first] + sums(cell, count)) - gammaln(prior[first])
+    return sums(context[first], cells) + gammaln(weight) - gammaln(weight + sums(context, count))

@@ -1,0 +1,43 @@
+"""Drawing an MDP from the posterior, and solving it."""
+
+import numpy as np
+
+from oms import limits
+from oms.arrays import Floats, owners
+from oms.errors import PlanningError
+from oms.experience import Statistics
+from oms.planning.evi import Plan
+
+# A drawn MDP can all but fall apart, and then has no usable gain. This chance of a jump to state 0 holds it together.
+_RESTART = 1e-9
+
+
+def draw_mdp(statistics: Statistics, prior: float | None, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Mean rewards from Beta(1 + Σr, 1 + Σ(1 − r)), and transitions from Dirichlet(prior + counts)."""
+    states, visits = statistics.states, statistics.visits
+    limits.check("transition probabilities to draw (S·A·S)", visits.size * states, limits.DENSE_ENTRIES)
+    earned = statistics.mean_reward * visits
+    rewards = rng.beta(1 + earned, 1 + visits - earned)
+    counts, pair = np.full((visits.size, states), prior or 1 / states), owners(statistics.row_start)
+    counts[pair, statistics.successors] += statistics.frequencies * visits.ravel()[pair]
+    weights = rng.standard_gamma(counts) + 1e-300  # a tiny prior can make a whole row underflow
+    return rewards, (weights / weights.sum(axis=1, keepdims=True)).reshape(*visits.shape, states)
+
+
+def solve_dense(rewards: Floats, transitions: Floats) -> Plan:
+    """Policy iteration, which unlike value iteration does not slow down when some transitions are very rare."""
+    states, identity = np.arange(len(rewards)), np.eye(len(rewards))
+    transitions = (1 - _RESTART) * transitions
+    policy = rewards.argmax(axis=1)
+    for _ in range(1000 + len(rewards)):
+        system = identity - transitions[states, policy]
+        system[:, 0] = 1.0  # the bias of state 0 is fixed at 0, so its column carries the gain
+        bias = np.linalg.solve(system, rewards[states, policy])
+        gain, bias[0] = float(bias[0]), 0.0
+        values = rewards + transitions @ bias
+        best, span = values.max(axis=1), float(bias.max() - bias.min())
+        better = best > values[states, policy] + 1e-11 * (1 + span)
+        if not better.any():
+            return Plan(policy, gain, span, bias, best)
+        policy = np.where(better, values.argmax(axis=1), policy)
+    raise PlanningError("policy iteration on a drawn MDP did not converge")

@@ -1,0 +1,1 @@
+"""Playing agents against environments: the compiled engine, and the step-by-step driver."""

@@ -1,0 +1,103 @@
+"""What the compiled engine and the step-by-step driver share: asking the agent, and keeping the record."""
+
+from math import inf, isfinite, nan
+
+import numpy as np
+
+from oms.agents.base import Agent, check_models
+from oms.arrays import Ints
+from oms.errors import InputError
+from oms.experience import Experience
+from oms.phase import Ending, Outcome, Phase, RewardTest
+from oms.simulation import kernel
+from oms.simulation.journal import Journal
+from oms.simulation.kernel import NEVER, RANDOMISED, Rules
+
+_NO_FLOATS = np.zeros(0)
+_NO_TEST = RewardTest(rate=0.0, constant=inf)
+
+
+def streams(seed: int) -> list[np.random.SeedSequence]:
+    """Independent seeds for the environment's start, its steps, the agent's planning and its random actions."""
+    return np.random.SeedSequence(seed).spawn(4)
+
+
+class Driver(Experience):
+    """Subclasses play the steps of `phase`, and keep `t`, `visits`, `steps` and `reward` up to date."""
+
+    rules: Rules
+    visits: Ints  # per pair, in this phase
+    steps: int
+    reward: float
+    start_up_reward: float  # of the steps in this phase that do not count as part of it
+
+    def __init__(self, agent: Agent, actions: int, seed: int) -> None:
+        self.agent, self.actions, self.t = agent, actions, 1
+        self.phase: Phase | None = None
+        self.journal = Journal()
+        _, _, planning, choices = streams(seed)
+        self.choices = kernel.seeded(choices)
+        check_models(agent, self.models, unbounded=self.is_unbounded)
+        agent.start(self, np.random.default_rng(planning))
+
+    @property
+    def is_unbounded(self) -> bool:
+        return False
+
+    def states(self, model: int) -> int:
+        raise NotImplementedError
+
+    def begin_phase(self) -> Phase:
+        phase = self.agent.plan(self)
+        if not isinstance(phase, Phase):
+            raise InputError(f"{type(self.agent).__name__}.plan must return a Phase, not {phase!r:.80}")
+        if not 0 <= phase.model < self.models:
+            raise InputError(f"the agent chose model {phase.model}, but there are {self.models}")
+        self.phase, self.rules = phase, _rules(phase, self.states(phase.model), self.actions)
+        self.visits, self.steps, self.reward = np.zeros(len(self.rules.caps), dtype=np.int64), 0, 0.0
+        self.start_up_reward = 0.0
+        self.journal.begin(phase, self.t)
+        return phase
+
+    def end_phase(self, ending: Ending) -> None:
+        assert self.phase is not None
+        outcome = Outcome(self.phase, self.steps, self.reward, self.visits.reshape(-1, self.actions), ending)
+        self.journal.end(self.t, self.recorded_reward, self.margin(), ending)
+        self.phase = None
+        self.agent.review(outcome, self)
+
+    @property
+    def recorded_reward(self) -> float:
+        return self.reward + self.start_up_reward
+
+    def margin(self) -> float:
+        """How far the phase's reward is above the threshold of its test."""
+        if self.phase is None or self.phase.test is None:
+            return nan
+        return self.reward - self.steps * self.rules.rate + kernel.allowance(self.rules, self.visits, self.steps)
+
+
+def _rules(phase: Phase, states: int, actions: int) -> Rules:
+    """Check a phase thoroughly: the kernel does no bounds checks."""
+    policy, shape, test = np.asarray(phase.policy), (states, actions), phase.test or _NO_TEST
+    if policy.shape == (states,) and policy.dtype.kind in "iu" and policy.min() >= 0 and policy.max() < actions:
+        action, cumulative = np.array(policy, dtype=np.int64), _NO_FLOATS
+    elif policy.shape == shape and policy.min() >= 0 and (abs(policy.sum(axis=1) - 1) < 1e-6).all():
+        action = np.where((policy > 0).sum(axis=1) == 1, policy.argmax(axis=1), RANDOMISED)
+        running = np.cumsum(policy, axis=1, dtype=np.float64)
+        cumulative = (running / running[:, -1:]).ravel()
+    else:
+        raise InputError(f"a policy must be {states} actions from 0 to {actions - 1}, or {shape} probabilities")
+    caps = np.full(shape, NEVER) if phase.caps is None else np.array(phase.caps, dtype=np.int64)
+    if caps.shape != shape or caps.min() < 1:
+        raise InputError(f"caps must have shape {shape} and be at least 1")
+    length = NEVER if phase.length is None else int(min(phase.length, NEVER))
+    if length < 1:
+        raise InputError(f"a phase's length must be at least 1, not {phase.length}")
+    per_visit = _NO_FLOATS if test.per_visit is None else np.array(test.per_visit, dtype=np.float64)
+    if not (isfinite(test.rate) and test.constant > -inf and test.per_root_step >= 0 and test.per_root_visit >= 0):
+        raise InputError("a reward test needs a finite rate and coefficients that are not negative")
+    if test.per_visit is not None and not (per_visit.shape == shape and per_visit.min() >= 0):
+        raise InputError(f"a reward test's per_visit must have shape {shape} and not be negative")
+    coefficients = map(float, (test.rate, test.constant, test.per_root_step, test.per_root_visit))
+    return Rules(action, cumulative, caps.ravel(), bool(phase.caps_bind_lazily), length, *coefficients, per_visit.ravel())  # type: ignore[call-arg, arg-type]

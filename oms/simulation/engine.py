@@ -1,0 +1,105 @@
+"""The compiled engine: plays an agent's phases on a tabular problem."""
+
+import numpy as np
+
+from oms.agents.base import Agent
+from oms.environments.tabular import TabularEnvironment
+from oms.experience import Events, JointEvents, Statistics
+from oms.phase import Ending
+from oms.problem import Problem
+from oms.simulation import kernel
+from oms.simulation.driver import Driver, streams
+
+_ENDINGS: dict[int, Ending] = {kernel.TEST: "test", kernel.CAP: "cap", kernel.LENGTH: "length"}
+
+
+def draw_start(env: TabularEnvironment, seed: int) -> tuple[int, kernel.Generator]:
+    """The entry of the environment's start, and the generator for its steps."""
+    start, steps, _, _ = streams(seed)
+    entry = np.searchsorted(np.cumsum(env.start.probability)[:-1], np.random.default_rng(start).random(), side="right")
+    return int(entry), kernel.seeded(steps)
+
+
+class Engine(Driver):
+    """Counts on the edges of the joint chains, and hands the counts to the models when a phase ends."""
+
+    longest_call = 2**22  # steps, so that signals are seen many times a second
+
+    def __init__(self, problem: Problem, agent: Agent, seed: int) -> None:
+        assert isinstance(problem.env, TabularEnvironment)
+        self.problem, tables = problem, problem.tables
+        entry, self.world = draw_start(problem.env, seed)
+        self.nodes = tables.first_node + [graph.first_node[entry] for graph in tables.graphs]
+        self.fresh_edge_counts, self.edge_counts = np.zeros((2, tables.first_edge[-1]), dtype=np.int64)
+        events = sum(len(model.events.pair) for model in tables.models)
+        self.counts, self.own_counts = np.zeros((2, events), dtype=np.int64)
+        super().__init__(agent, problem.env.actions, seed)
+
+    def advance(self, budget: int) -> None:
+        """Play at most `budget` steps of one phase."""
+        tables = self.problem.tables
+        index = (self.phase or self.begin_phase()).model
+        model = tables.models[index]
+        stop, taken, self.steps, self.reward, start_up_reward = kernel.play(
+            *(tables.sampler, tables.chains, self.rules),
+            *(model.state_of, tables.first_node[model.chain], model.chain, self.nodes),
+            *(self.fresh_edge_counts, self.visits, self.steps, self.reward),
+            *(min(budget, self.longest_call), self.world, self.choices),
+        )
+        self.t += taken
+        self.start_up_reward += start_up_reward
+        if stop != kernel.RUNNING:
+            own = self._events_of(index)
+            kernel.hand_over(
+                *(self.fresh_edge_counts, self.edge_counts, tables.event_start, tables.edge_events),
+                *(self.counts, self.own_counts, (own.start, own.stop)),
+            )
+            self.end_phase(_ENDINGS[stop])
+
+    def totals(self) -> tuple[float, float | None]:
+        """The reward in the environment's units, and the sum of gaps. Both come from integer counts, so do not drift."""
+        tables = self.problem.tables
+        last = slice(tables.first_edge[-2], None)
+        counts = self.edge_counts[last] + self.fresh_edge_counts[last]
+        return float((counts * tables.rewards).sum()), float((counts * tables.gaps).sum())
+
+    @property
+    def names(self) -> list[str]:
+        return [model.name for model in self.problem.models]
+
+    @property
+    def models(self) -> int:
+        return len(self.problem.models)
+
+    def states(self, model: int) -> int:
+        return self.problem.tables.models[model].states
+
+    def statistics(self, model: int = 0, *, own: bool = False) -> Statistics:
+        table = self.problem.tables.models[model]
+        counts = (self.own_counts if own else self.counts)[self._events_of(model)].copy()
+        return Statistics(table.states, self.actions, Events(*table.events[:4], counts))
+
+    def forget(self, model: int) -> None:
+        self.own_counts[self._events_of(model)] = 0
+
+    def joint_events(self) -> list[JointEvents]:
+        tables, joint = self.problem.tables, []
+        for chain, graph in enumerate(tables.graphs):
+            members = [index for index, model in enumerate(tables.models) if model.chain == chain]
+            if not members:
+                continue
+            counts = self.edge_counts[tables.first_edge[chain] : tables.first_edge[chain + 1]]
+            edges = np.flatnonzero(counts)
+            nodes = np.searchsorted(graph.edge_start, edges, side="right") - 1
+            outcomes = edges - graph.edge_start[nodes] + graph.env.state_start[graph.hidden[nodes]]
+            state, next_state = (
+                np.stack([tables.models[index].state_of[at] for index in members], axis=1)
+                for at in (nodes, graph.next_node[edges])
+            )
+            action, reward = graph.env.outcomes.action[outcomes], graph.env.unit_reward[outcomes]
+            joint.append(JointEvents(members, state, next_state, action, reward, counts[edges]))
+        return joint
+
+    def _events_of(self, model: int) -> slice:
+        table = self.problem.tables.models[model]
+        return slice(table.first_event, table.first_event + len(table.events.pair))

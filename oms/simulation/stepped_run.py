@@ -1,0 +1,90 @@
+"""A run on the step-by-step driver: a stepper, and the world that answers it."""
+
+import copy
+from collections import Counter
+from math import fsum
+from typing import Any
+
+import numpy as np
+
+from oms.agents.base import Agent
+from oms.environments.live import LiveEnvironment
+from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
+from oms.problem import Problem
+from oms.simulation import kernel
+from oms.simulation.driver import streams
+from oms.simulation.engine import draw_start
+from oms.simulation.stepper import Stepper
+
+
+class _LiveWorld:
+    hidden = None
+
+    def __init__(self, env: LiveEnvironment, seed: int) -> None:
+        self.env = copy.deepcopy(env)
+        self.observation = self.env.reset(np.random.default_rng(streams(seed)[1]))
+        self.reward = 0.0
+        self.gaps: float | None = 0.0
+
+    def step(self, action: int) -> float:
+        gap = self.env.gap(action)
+        self.gaps = None if gap is None or self.gaps is None else self.gaps + gap
+        reward, self.observation = self.env.step(action)
+        self.reward += reward
+        return reward
+
+    def totals(self) -> tuple[float, float | None]:
+        return self.reward, self.gaps
+
+
+class _TabularWorld:
+    """Draws exactly as the compiled engine does, along the chain of the reference model."""
+
+    def __init__(self, problem: Problem, env: TabularEnvironment, seed: int) -> None:
+        self.problem = problem
+        entry, self.generator = draw_start(env, seed)
+        self.node = int(problem.tables.first_node[-1] + problem.tables.graphs[-1].first_node[entry])
+        self.hidden, shown = int(env.start.state[entry]), env.start.observation[entry]
+        self.observation: Any = None if shown == NO_OBSERVATION else env.observations[shown]
+        self.edge_counts: Counter[int] = Counter()
+
+    def step(self, action: int) -> float:
+        tables = self.problem.tables
+        env, sampler = tables.graphs[-1].env, tables.sampler
+        row = self.hidden * env.actions + action
+        outcome = kernel.draw_outcome(sampler.first_slot, sampler.slots, row, self.generator)
+        edge = int(tables.chains.shift[self.node]) + outcome
+        self.edge_counts[edge] += 1
+        self.node, self.hidden = int(tables.chains.next_node[edge]), int(env.outcomes.next_state[outcome])
+        self.observation = env.observations[env.outcomes.observation[outcome]]
+        return float(env.outcomes.reward[outcome])
+
+    def totals(self) -> tuple[float, float | None]:
+        tables = self.problem.tables
+        edges, counts = np.array(list(self.edge_counts)) - tables.first_edge[-2], list(self.edge_counts.values())
+        return fsum(tables.rewards[edges] * counts), fsum(tables.gaps[edges] * counts)
+
+
+class SteppedRun(Stepper):
+    def __init__(self, problem: Problem, agent: Agent, seed: int) -> None:
+        env = problem.env
+        self.world = _TabularWorld(problem, env, seed) if isinstance(env, TabularEnvironment) else _LiveWorld(env, seed)
+        super().__init__(
+            agent,
+            problem.sequence or problem.models,
+            actions=env.actions,
+            reward_range=env.reward_range,
+            seed=seed,
+            declared=[product and product.labels for product in problem.products] or None,
+        )
+        self.begin(self.world.observation, self.world.hidden)
+
+    def advance(self, budget: int) -> None:
+        """Play at most `budget` steps."""
+        world = self.world
+        for _ in range(min(budget, 64)):
+            reward = world.step(self.act())
+            self.observe(reward, world.observation, world.hidden)
+
+    def totals(self) -> tuple[float, float | None]:
+        return self.world.totals()

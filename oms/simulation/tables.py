@@ -1,0 +1,155 @@
+"""The engine's fixed tables. Models are joined into one chain, so that a step costs the same for one or many."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from oms.arrays import Floats, Ints, group, offsets
+from oms.experience import Events
+from oms.models.product import Graph, Product
+from oms.simulation.alias import build_sampler
+from oms.simulation.kernel import STARTING_UP, Chains, Sampler
+from oms.truth.reference import Reference
+
+JOINT_EDGES = 500_000  # beyond this a chain falls out of the caches, and a second one is cheaper
+_JOINT_EVENTS = 20_000_000  # edges × models of one chain
+
+
+@dataclass(frozen=True, eq=False)
+class ModelTable:
+    chain: int
+    states: int
+    state_of: Ints  # per node of its chain
+    first_event: int
+    events: Events  # every kind of step that can happen, with the counts left out
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    sampler: Sampler
+    chains: Chains
+    graphs: list[Graph]
+    first_node: Ints  # per chain
+    first_edge: Ints  # per chain, then the total
+    models: list[ModelTable]
+    event_start: Ints  # per edge: where its events begin in `edge_events`
+    edge_events: Ints
+    # For the edges of the last chain, which also follows the reference model:
+    rewards: Floats
+    gaps: Floats
+
+
+def build_tables(products: list[Product], reference: Reference) -> Tables:
+    env = reference.product.graph.env
+    graphs, members = _join_all([product.graph for product in [*products, reference.product]])
+    reference_nodes = members.pop()[1]
+    first_node = offsets(np.array([len(graph.hidden) for graph in graphs]))
+    first_edge = offsets(np.array([len(graph.next_node) for graph in graphs]))
+
+    models: list[ModelTable] = []
+    columns: list[list[Ints]] = [[np.full(len(graph.next_node), -1)] for graph in graphs]
+    first_event = 0
+    for product, (chain, nodes) in zip(products, members, strict=True):
+        state_of = np.where(product.state < product.states, product.state, STARTING_UP)[nodes]
+        events, event_of_edge = _events(graphs[chain], state_of)
+        columns[chain].append(np.where(event_of_edge < 0, -1, event_of_edge + first_event))
+        models.append(ModelTable(chain, product.states, state_of, first_event, events))
+        first_event += len(events.pair)
+    matrices = [np.stack(chain_columns, axis=1) for chain_columns in columns]
+
+    last = graphs[-1]
+    outcome = last.edge_outcome
+    gaps = reference.solution.gaps[reference.product.state[reference_nodes][last.edge_node], env.outcomes.action[outcome]]
+    chains = Chains(
+        hidden=np.concatenate([graph.hidden for graph in graphs]),
+        shift=np.concatenate([g.edge_start[:-1] + first_edge[i] - env.state_start[g.hidden] for i, g in enumerate(graphs)]),
+        next_node=np.concatenate([graph.next_node + first_node[i] for i, graph in enumerate(graphs)]),
+    )
+    return Tables(
+        sampler=build_sampler(env),
+        chains=chains,
+        graphs=graphs,
+        first_node=first_node[:-1],
+        first_edge=first_edge,
+        models=models,
+        event_start=offsets(np.concatenate([(matrix >= 0).sum(axis=1) for matrix in matrices])),
+        edge_events=np.concatenate([matrix[matrix >= 0] for matrix in matrices]),
+        rewards=env.outcomes.reward[outcome],
+        gaps=gaps,
+    )
+
+
+def _events(graph: Graph, state_of: Ints) -> tuple[Events, Ints]:
+    """A model's kinds of step, and the kind of each edge; −1 for the edges of start-up."""
+    env, outcome = graph.env, graph.edge_outcome
+    state, next_state = state_of[graph.edge_node], state_of[graph.next_node]
+    counted = (state != STARTING_UP) & (next_state != STARTING_UP)
+    columns = [column[counted] for column in (state * env.actions + env.outcomes.action[outcome], next_state)]
+    reward = env.unit_reward[outcome][counted]
+    first, kinds = group(*columns, reward)
+    event_of_edge = np.full(len(outcome), -1)
+    event_of_edge[counted] = kinds
+    return Events(columns[0][first], columns[1][first], reward[first], reward[first] ** 2, first[:0]), event_of_edge
+
+
+def _join_all(parts: list[Graph]) -> tuple[list[Graph], list[tuple[int, Ints]]]:
+    """Join graphs in turn, starting a new chain when one grows too large.
+
+    Returns the chains, and for each part its chain and its own node at every node of that chain.
+    """
+    graphs: list[Graph] = []
+    members: list[tuple[int, Ints]] = []
+    for part in parts:
+        last = len(graphs) - 1
+        joined = _join(graphs[last], part, 1 + sum(chain == last for chain, _ in members)) if graphs else None
+        if joined is None:
+            graphs.append(part)
+            members.append((last + 1, np.arange(len(part.hidden))))
+        else:
+            graphs[last], left, right = joined
+            members = [(chain, nodes[left] if chain == last else nodes) for chain, nodes in members]
+            members.append((last, right))
+    return graphs, members
+
+
+def _join(left: Graph, right: Graph, models: int) -> tuple[Graph, Ints, Ints] | None:
+    limit = min(max(JOINT_EDGES, len(left.next_node), len(right.next_node)), _JOINT_EVENTS // models)
+    width = len(right.hidden)
+    first_keys = left.first_node * width + right.first_node
+    keys, next_node, first_node = _explore(
+        left.edge_start, left.next_node, right.edge_start, right.next_node, first_keys, limit
+    )
+    if len(keys) == 0:
+        return None
+    left_nodes, right_nodes = np.divmod(keys, width)
+    return Graph(left.env, left.hidden[left_nodes], next_node, first_node), left_nodes, right_nodes
+
+
+@njit(cache=True)
+def _explore(
+    left_start: Ints, left_next: Ints, right_start: Ints, right_next: Ints, first_keys: Ints, limit: int
+) -> tuple[Ints, Ints, Ints]:
+    """Breadth-first search over pairs of nodes, as keys left * width + right. No keys if the edges exceed `limit`."""
+    width, starts = len(right_start) - 1, len(first_keys)
+    # The first entries stand for the start, and the rest for edges. Each holds a key until it is given its node.
+    targets, keys = np.empty(starts + limit, np.int64), np.empty(starts + limit, np.int64)
+    for entry in range(starts):
+        targets[entry] = first_keys[entry]
+    node_of = {-1: -1}
+    done, filled, nodes = 0, starts, 0
+    while done < filled:
+        key = targets[done]
+        if key not in node_of:
+            node_of[key], keys[nodes] = nodes, key
+            nodes += 1
+            left, right = left_start[key // width], right_start[key % width]
+            edges = left_start[key // width + 1] - left
+            if filled + edges > starts + limit:
+                return keys[:0], keys[:0], keys[:0]
+            for edge in range(edges):
+                targets[filled + edge] = left_next[left + edge] * width + right_next[right + edge]
+            filled += edges
+        targets[done] = node_of[key]
+        done += 1
+    return keys[:nodes].copy(), targets[starts:filled].copy(), targets[:starts].copy()

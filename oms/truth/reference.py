@@ -1,0 +1,65 @@
+"""The Markov model that regret is measured against."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from oms.environments.tabular import TabularEnvironment
+from oms.errors import PlanningError, TooLargeError
+from oms.models.beliefs import Belief, HiddenState
+from oms.models.product import Product, tabulate
+from oms.planning.exact import Solution, solve
+from oms.planning.graphs import reachable
+from oms.planning.mdp import MDP
+from oms.truth.markov import decide, induced_mdp
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    product: Product
+    mdp: MDP
+    solution: Solution
+    exact: bool  # whether the gain is the optimum over histories, and not merely a bound on it
+
+
+def fully_observed(env: TabularEnvironment) -> Reference:
+    product = tabulate(env, HiddenState())
+    mdp = induced_mdp(product)
+    return Reference(product, mdp, solve(mdp), exact=env.history_reveals_state)
+
+
+def find_optimum(env: TabularEnvironment, markov_models: Iterable[tuple[Product, MDP]]) -> Reference | None:
+    """The optimum over all history-dependent policies, if a finite Markov model of the history attains it.
+
+    Any Markov model will do: given its state, the rest of the history says nothing about future rewards.
+    """
+    for product, mdp in markov_models:
+        return Reference(product, mdp, solve(mdp), exact=True)
+    for cut_at in (None, 100, 600):
+        try:
+            product = tabulate(env, Belief(env, cut_at))
+            belief_mdp = decide(product).mdp
+            reference = belief_mdp and Reference(product, belief_mdp, solve(belief_mdp), exact=True)
+        except (TooLargeError, PlanningError):
+            continue
+        if reference and not _optimal_play_needs_oracle(reference):
+            return reference
+    return None
+
+
+def _optimal_play_needs_oracle(reference: Reference) -> bool:
+    """Whether the best policy of a cut-short belief model can step beyond it. If not, its bound is attained."""
+    product, graph = reference.product, reference.product.graph
+    model, env = product.model, graph.env
+    assert isinstance(model, Belief)
+    if model.complete:
+        return False
+    node, outcomes = graph.edge_node, env.outcomes.take(graph.edge_outcome)
+    played = outcomes.action == reference.solution.policy[product.state[node]]
+    played &= reachable(len(graph.hidden), node[played], graph.next_node[played], graph.first_node)[node]
+    for edge in np.flatnonzero(played):
+        belief, shown = product.memories[product.memory[node[edge]]], env.observations[outcomes.observation[edge]]
+        if (belief, outcomes.action[edge], outcomes.reward[edge], shown) not in model.successors:
+            return True
+    return False
