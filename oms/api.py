@@ -42,7 +42,11 @@ def run(
 
 @checked
 def inspect(
-    env: SkipValidation[Environment], models: SkipValidation[Models], *, horizon: Horizon = 10**6, delta: Fraction = 0.05
+    env: SkipValidation[Environment],
+    models: SkipValidation[Models],
+    *,
+    horizon: Horizon = 10**6,
+    delta: Fraction = 0.05,
 ) -> dict[str, Any]:
     """The ground truth that `oms inspect --json` prints."""
     return describe(Problem(env, models), horizon, delta)

@@ -22,8 +22,7 @@ RegretAgainst = Literal["optimal_gain", "upper_bound", "nothing"]
 
 class Problem:
     def __init__(self, env: Environment, models: Models) -> None:
-        if not isinstance(env, TabularEnvironment | LiveEnvironment):
-            raise InputError(f"an environment must be a TabularEnvironment or a LiveEnvironment, not {env!r:.80}")
+        check_environment(env)
         self.env = env
         self.sequence = models if isinstance(models, ModelSequence) else None
         self.models = [] if isinstance(models, ModelSequence) else checked_models(models)
@@ -98,6 +97,13 @@ class Problem:
         """The compiled engine's tables; for the step-by-step driver, those of the environment alone."""
         assert self.reference is not None
         return build_tables([p for p in self.products if p] if self.is_compiled else [], self.reference)
+
+
+def check_environment(env: Environment) -> None:
+    if not isinstance(env, TabularEnvironment | LiveEnvironment):
+        raise InputError(f"an environment must be a TabularEnvironment or a LiveEnvironment, not {env!r:.80}")
+    if not (getattr(env, "actions", 0) >= 1 and env.reward_range[0] < env.reward_range[1]):
+        raise InputError(f"{type(env).__name__} needs `actions` of at least 1, and a `reward_range` with low < high")
 
 
 def checked_models(models: Sequence[Model]) -> list[Model]:

@@ -44,4 +44,6 @@ def code_length(context: tuple[Ints, ...], symbol: Ints, count: Ints) -> float:
     first, cell = group(*context, symbol)
     in_cell, row = sums(cell, count), group(*context)[1][first]
     in_row = sums(row, in_cell)
-    return float(-(in_cell * np.log2(in_cell / in_row[row])).sum() + ((np.bincount(row) - 1) / 2 * np.log2(in_row)).sum())
+    return float(
+        -(in_cell * np.log2(in_cell / in_row[row])).sum() + ((np.bincount(row) - 1) / 2 * np.log2(in_row)).sum()
+    )

@@ -14,7 +14,7 @@ class TrackRecords:
         self.steps, self.recent_steps, self.recent_reward = np.zeros((3, entrants))
 
     def pick(self, t: int, rng: np.random.Generator) -> tuple[int, int]:
-        """Thompson sampling: an entrant and its longest turn. Each gets √t steps in all, so that a poor start is not final."""
+        """Thompson sampling: an entrant and its longest turn. Each gets √t steps, so a poor start is not final."""
         entrant = int(self.steps.argmin())
         if self.steps[entrant] >= sqrt(t):
             failures = np.maximum(0.0, self.recent_steps - self.recent_reward)

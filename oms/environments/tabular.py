@@ -127,7 +127,9 @@ class TabularEnvironment:
         limits.check("actions", actions, limits.ACTIONS)
         limits.check("transitions", max(len(outcomes.state), len(states) * actions), limits.OUTCOMES)
         if not ((start.probability >= 0).all() and abs(start.probability.sum() - 1) <= SUM_TOLERANCE):
-            raise InputError(f"the start probabilities must be non-negative and sum to 1, not {start.probability.sum()}")
+            raise InputError(
+                f"the start probabilities must be non-negative and sum to 1, not {start.probability.sum()}"
+            )
         outcomes = outcomes.take(outcomes.probability != 0)
         row = outcomes.state * actions + outcomes.action
         totals = sums(row, outcomes.probability, len(states) * actions)

@@ -89,7 +89,9 @@ def aggregations(
 
 
 @checked
-def features(env: Environment, subsets: list[list[Natural]] | None = None, max_size: Natural | None = None) -> list[Model]:
+def features(
+    env: Environment, subsets: list[list[Natural]] | None = None, max_size: Natural | None = None
+) -> list[Model]:
     """The given `subsets` of a tuple observation's features, or else all with at most `max_size` of them."""
     if subsets is not None:
         return [Features(subset) for subset in subsets]

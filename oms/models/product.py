@@ -84,7 +84,9 @@ def _explore(env: TabularEnvironment, model: Model) -> tuple[Graph, Ints, list[A
         try:
             index = memory_index.setdefault(memory, len(memories))
         except TypeError:
-            raise InputError(f"model {model.name!r} has an unhashable memory; use tuples, or set finite = False") from None
+            raise InputError(
+                f"model {model.name!r} has an unhashable memory; use tuples, or set finite = False"
+            ) from None
         if index == len(memories):
             memories.append(memory)
             limits.check(f"states in model {model.name!r}", len(memories), limits.STATES)
@@ -106,7 +108,11 @@ def _explore(env: TabularEnvironment, model: Model) -> tuple[Graph, Ints, list[A
         memory = model.initial if unseen else update(model.initial, None, None, shown(observation, hidden))
         first_node.append(node_of(memory, hidden))
 
-    action, reward, reached = env.outcomes.action.tolist(), env.outcomes.reward.tolist(), env.outcomes.next_state.tolist()
+    action, reward, reached = (
+        env.outcomes.action.tolist(),
+        env.outcomes.reward.tolist(),
+        env.outcomes.next_state.tolist(),
+    )
     seen = list(map(shown, env.outcomes.observation.tolist(), reached))
     for key in keys:  # grows
         index, hidden = divmod(key, width)

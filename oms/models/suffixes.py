@@ -97,4 +97,6 @@ def context_trees(
 
 
 def _tree_name(splits: Sequence[_Context]) -> str:
-    return "_".join(["tree", *("-".join(map(str, context)) or "root" for context in splits)]) if splits else "tree_empty"
+    return (
+        "_".join(["tree", *("-".join(map(str, context)) or "root" for context in splits)]) if splits else "tree_empty"
+    )

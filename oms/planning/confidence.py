@@ -28,7 +28,9 @@ def oms(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> Pla
     """Equations (3) and (4) of the OMS paper."""
     _, reward_log, transition_log = oms_logarithms(statistics.states, statistics.actions, t, delta)
     unit = scale / np.sqrt(statistics.n)
-    return PlausibleSet.l1(statistics, reward_radius=sqrt(reward_log / 2) * unit, radius=sqrt(2 * transition_log) * unit)
+    return PlausibleSet.l1(
+        statistics, reward_radius=sqrt(reward_log / 2) * unit, radius=sqrt(2 * transition_log) * unit
+    )
 
 
 def ucrl2_radii(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> tuple[Floats, Floats]:
@@ -78,7 +80,9 @@ def ucrl3(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> P
     mixture = (1 + 1 / n) * np.log(np.sqrt(n + 1) / delta) / n
     gaussian = np.sqrt(2 * (mixture + (1 + 1 / n) * log(2) / n))  # b_n
     bounds = _per_successor(statistics, peeling), _per_successor(statistics, gaussian)
-    reward_radius = np.minimum(np.sqrt(2 * statistics.reward_variance * peeling) + 7 * peeling / 3, np.sqrt(mixture / 2))
+    reward_radius = np.minimum(
+        np.sqrt(2 * statistics.reward_variance * peeling) + 7 * peeling / 3, np.sqrt(mixture / 2)
+    )
     unseen = _ucrl3_ends(np.zeros(n.size), peeling.ravel(), gaussian.ravel(), 1.0).reshape(n.shape)
     return PlausibleSet.box(
         statistics,

@@ -187,7 +187,9 @@ def best_expectations(
                     first, end, successors, lower, upper, width[pair], kappa, u, descending, is_successor
                 )
                 outsiders = admitted[pair] = max(admitted[pair], needed)
-            out[pair] = _max_box(first, end, successors, lower, upper, width[pair], outsiders, u, descending, is_successor)
+            out[pair] = _max_box(
+                first, end, successors, lower, upper, width[pair], outsiders, u, descending, is_successor
+            )
 
 
 @njit(cache=True)
@@ -235,7 +237,18 @@ def iterate(
     admitted, least, greatest = np.zeros(states * actions, np.int64), 0.0, 0.0
     for _ in range(sweeps):
         best_expectations(
-            kind, row_start, successors, lower, upper, width, support_scale, u, descending, is_successor, admitted, expected
+            kind,
+            row_start,
+            successors,
+            lower,
+            upper,
+            width,
+            support_scale,
+            u,
+            descending,
+            is_successor,
+            admitted,
+            expected,
         )
         for state in range(states):
             chosen, value = 0, reward[state, 0] + expected[state * actions]

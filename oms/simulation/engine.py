@@ -57,7 +57,7 @@ class Engine(Driver):
             self.end_phase(_ENDINGS[stop])
 
     def totals(self) -> tuple[float, float | None]:
-        """The reward in the environment's units, and the sum of gaps. Both come from integer counts, so do not drift."""
+        """The reward in the environment's units, and the sum of gaps. From integer counts, neither drifts."""
         tables = self.problem.tables
         last = slice(tables.first_edge[-2], None)
         counts = self.edge_counts[last] + self.fresh_edge_counts[last]

@@ -67,7 +67,9 @@ class Journal:
             return []
         phase, start = self._open
         where = (self.runs, self.episodes, self.run_in_episode, start, t - start, int(phase.model))
-        return [Row(*where, phase.gain, phase.penalty, phase.span, reward, margin, ending, phase.gains, phase.penalties)]
+        return [
+            Row(*where, phase.gain, phase.penalty, phase.span, reward, margin, ending, phase.gains, phase.penalties)
+        ]
 
     def steps_by_model(self, t: int) -> Counter[int]:
         """The steps before step t."""

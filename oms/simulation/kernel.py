@@ -137,7 +137,19 @@ def play(
         safe = slack / rules.rate if rules.rate > 0 else (np.inf if slack >= 0 else 1.0)
         stretch = min(budget - taken, rules.length - steps, int(max(1.0, min(safe, 1e18))))
         capped, walked, counted, reward, uncounted_reward = _walk(
-            sampler, chains, rules, moves, first_node, chain, nodes, edge_counts, visits, reward, stretch, world, choices
+            sampler,
+            chains,
+            rules,
+            moves,
+            first_node,
+            chain,
+            nodes,
+            edge_counts,
+            visits,
+            reward,
+            stretch,
+            world,
+            choices,
         )
         taken += walked
         steps += counted
@@ -182,7 +194,13 @@ def _walk(
     choices: Generator,
 ) -> tuple[bool, int, int, float, float]:
     """Step until `stretch` steps are done or a cap binds. Unsigned indices spare Numba's check for negative ones."""
-    slots, rewards, next_node, caps, actions = sampler.slots, sampler.reward, chains.next_node, rules.caps, sampler.actions
+    slots, rewards, next_node, caps, actions = (
+        sampler.slots,
+        sampler.reward,
+        chains.next_node,
+        rules.caps,
+        sampler.actions,
+    )
     a, b, c, counter = world[0], world[1], world[2], world[3]
     node, has_other_chains = nodes[chain], len(nodes) > 1
     walked = skipped = 0

@@ -74,7 +74,9 @@ class Run:
         """The result so far."""
         driver, journal = self.driver, self.driver.journal
         names = self.readings[-1] if self.readings else ()
-        unfinished = journal.open_row(driver.t, driver.recorded_reward, driver.margin(), "horizon") if driver.phase else []
+        unfinished = (
+            journal.open_row(driver.t, driver.recorded_reward, driver.margin(), "horizon") if driver.phase else []
+        )
         return Result(
             t=self.grid[: len(self.readings)],
             curves={name: np.array([r.get(name, 0) for r in self.readings], dtype=np.float64) for name in names},

@@ -145,7 +145,9 @@ class Stepper(Driver):
         keys = np.array(list(self.joint), dtype=np.int64).reshape(-1, 2 + 2 * self.models)
         state, next_state = np.hsplit(keys[:, 2:], 2)
         counts = np.array(list(self.joint.values()), dtype=np.int64)
-        return [JointEvents(list(range(self.models)), state, next_state, keys[:, 0], keys[:, 1] / REWARD_LEVELS, counts)]
+        return [
+            JointEvents(list(range(self.models)), state, next_state, keys[:, 0], keys[:, 1] / REWARD_LEVELS, counts)
+        ]
 
     def take_on(self, models: int) -> int:
         while self.sequence and self.models < models:

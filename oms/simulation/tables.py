@@ -60,10 +60,14 @@ def build_tables(products: list[Product], reference: Reference) -> Tables:
 
     last = graphs[-1]
     outcome = last.edge_outcome
-    gaps = reference.solution.gaps[reference.product.state[reference_nodes][last.edge_node], env.outcomes.action[outcome]]
+    gaps = reference.solution.gaps[
+        reference.product.state[reference_nodes][last.edge_node], env.outcomes.action[outcome]
+    ]
     chains = Chains(
         hidden=np.concatenate([graph.hidden for graph in graphs]),
-        shift=np.concatenate([g.edge_start[:-1] + first_edge[i] - env.state_start[g.hidden] for i, g in enumerate(graphs)]),
+        shift=np.concatenate(
+            [g.edge_start[:-1] + first_edge[i] - env.state_start[g.hidden] for i, g in enumerate(graphs)]
+        ),
         next_node=np.concatenate([graph.next_node + first_node[i] for i, graph in enumerate(graphs)]),
     )
     return Tables(

@@ -149,7 +149,9 @@ class _Parser:
             hint = "; to start in one state write 'start include: STATE'" if len(numbers) == 1 else ""
             tokens.fail(f"'start:' needs {size} probabilities, one per state, and has {len(numbers)}{hint}", line)
         if min(numbers) < 0 or abs(sum(numbers) - 1) > SUM_TOLERANCE:
-            tokens.fail(f"the start probabilities must be non-negative and sum to 1; they sum to {sum(numbers):g}", line)
+            tokens.fail(
+                f"the start probabilities must be non-negative and sum to 1; they sum to {sum(numbers):g}", line
+            )
         return np.array(numbers) / sum(numbers)
 
     def _index(self, items: _Items) -> int:

@@ -50,7 +50,9 @@ def _load(data: bytes) -> _Arrays:
     limits.check("unpacked bytes", unpacked, _UNPACKED_BYTES)
     required, optional = _DENSE if "transitions" in arrays else _SPARSE
     if not set(required) <= set(arrays) <= {*required, *optional}:
-        layouts = "; or ".join(f"{', '.join(needs)} and optionally {', '.join(may)}" for needs, may in (_DENSE, _SPARSE))
+        layouts = "; or ".join(
+            f"{', '.join(needs)} and optionally {', '.join(may)}" for needs, may in (_DENSE, _SPARSE)
+        )
         raise InputError(f"it holds {', '.join(arrays) or 'nothing'}, but needs {layouts}")
     for name, array in arrays.items():
         if array.dtype.kind not in "biuf" or array.size == 0:

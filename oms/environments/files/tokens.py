@@ -7,10 +7,8 @@ from typing import NoReturn
 
 from oms.errors import InputError
 
-KEYWORDS = frozenset(
-    ("discount", "values", "states", "actions", "observations", "start", "include", "exclude")
-    + ("T", "O", "R", "uniform", "identity", "reset", "reward", "cost")
-)
+KEYWORDS = {"discount", "values", "states", "actions", "observations", "start", "include", "exclude"}
+KEYWORDS |= {"T", "O", "R", "uniform", "identity", "reset", "reward", "cost"}
 # A number must end at a boundary, so that "0.5.5" or "1e" is one bad token and not two good ones.
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.,])|[:*+-]|[^\s:*]+")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")

@@ -1,0 +1,2 @@
+name: custom
+_target_: ??? # MODULE.NAME; add its settings with +algorithm.KEY=VALUE

@@ -1,0 +1,2 @@
+name: optimal
+_target_: oms.agents.Optimal

@@ -1,0 +1,2 @@
+name: cheese
+_target_: oms.environments.cheese

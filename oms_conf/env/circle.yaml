@@ -1,0 +1,2 @@
+name: circle
+_target_: oms.environments.Circle

@@ -1,0 +1,3 @@
+name: cue
+_target_: oms.environments.cue
+length: 3

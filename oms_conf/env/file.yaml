@@ -1,0 +1,3 @@
+name: file
+_target_: oms.environments.from_file
+path: ???

@@ -1,0 +1,3 @@
+name: grid
+_target_: oms.environments.grid
+size: 4

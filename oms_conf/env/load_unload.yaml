@@ -1,0 +1,3 @@
+name: load_unload
+_target_: oms.environments.load_unload
+positions: 5

@@ -1,0 +1,7 @@
+name: lower_bound
+_target_: oms.environments.lower_bound
+states: 10
+actions: 5
+diameter: 40.0
+hard_until: 100000 # the horizon that the better action's advantage is set for
+seed: 0

@@ -1,0 +1,3 @@
+name: tiger
+_target_: oms.environments.tiger
+accuracy: 0.85

@@ -1,0 +1,3 @@
+name: tmaze
+_target_: oms.environments.tmaze
+length: 2

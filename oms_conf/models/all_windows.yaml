@@ -1,0 +1,2 @@
+name: all_windows
+_target_: oms.models.all_windows

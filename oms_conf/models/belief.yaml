@@ -1,0 +1,2 @@
+name: belief
+_target_: oms.models.belief

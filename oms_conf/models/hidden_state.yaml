@@ -1,0 +1,2 @@
+name: hidden_state
+_target_: oms.models.hidden_state

@@ -1,0 +1,2 @@
+name: observation
+_target_: oms.models.observation

@@ -1,0 +1,59 @@
+defaults:
+  - _self_
+  - env: recall
+  - models: windows
+  - algorithm: oms
+
+format: 1
+seed: 0
+horizon: 1000000
+extra_models: {} # further families; models=[windows,belief] fills this
+
+tracking:
+  uri: null # a folder, sqlite:///FILE or a server; null is MLFLOW_TRACKING_URI, else ./oms-results
+  experiment: oms
+  points: 64 # at most, on each curve
+  report: true
+
+ray:
+  address: null # null starts a local Ray for a sweep
+  workers: null # jobs at once; null fills the cores
+  cpus_per_job: 1
+  memory_per_job_gb: null
+  retries: 3 # of a job whose worker or node is lost
+
+sweep:
+  name: null
+  dry_run: false
+  fresh: false # run again what the store already holds
+  fail_fast: false
+  time_limit: null # seconds for each job
+  checkpoint_seconds: 10
+  paired: [] # lists of swept keys that advance together
+  cases: [] # lists of overrides; the sweep runs once for each
+
+tune:
+  trials: 40
+  batch: 4 # trials at once
+  sampler: tpe
+  seed: 0
+  metric: pseudo_regret
+  average_over: [env] # swept keys to average over and not to search
+  fresh_seeds: 10
+
+hydra:
+  help:
+    template: |
+      oms run [-m] [OVERRIDES]: one run, or with -m a sweep on Ray.
+
+        oms run env=cue models.lengths=[0,5] horizon=1e7
+        oms run -m algorithm=oms,ucb_ms 'seed=range(0,20)'
+        oms run +experiment=quickstart
+
+      == Options: GROUP=OPTION, and +experiment=OPTION ==
+
+      $APP_CONFIG_GROUPS
+      == Config: KEY=VALUE ==
+
+      $CONFIG
+      ${hydra.help.footer}

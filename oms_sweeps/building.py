@@ -1,0 +1,206 @@
+"""From a frozen configuration to the objects that `oms` runs, on the driver and on workers alike."""
+
+import importlib
+import inspect
+import pkgutil
+import sys
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from oms.agents.base import Agent, check_models
+from oms.agents.baselines import Optimal, Random
+from oms.environments.live import LiveEnvironment
+from oms.errors import InputError
+from oms.models.base import Model, ModelSequence
+from oms.problem import Problem, check_environment
+from oms.simulation.stepped_run import SteppedRun
+from oms.truth.inspection import describe
+from oms_sweeps.schema import explain, unknown
+from oms_sweeps.snapshot import is_path_key
+from oms_tracking.records import Configuration, digest
+
+_CACHED_PROBLEMS = 2
+
+
+@dataclass
+class _Cached:
+    problem: Problem
+    truths: dict[tuple[int, float], dict[str, Any]] = field(default_factory=dict)
+
+
+_problems: dict[str, _Cached] = {}
+
+
+class Builder:
+    def __init__(self, configuration: Configuration, files: Mapping[str, bytes]) -> None:
+        self.configuration, self.config, self.files = configuration, configuration.config, files
+        self._use_code()
+
+    @property
+    def problem(self) -> Problem:
+        return self._cached().problem
+
+    def agent(self) -> Agent:
+        agent = self._build("algorithm", self.config["algorithm"])
+        if not isinstance(agent, Agent):
+            raise InputError(f"algorithm._target_ must give an instance of oms.Agent, not {agent!r:.80}")
+        return agent
+
+    def truth(self) -> dict[str, Any]:
+        delta = self.config["algorithm"].get("delta")
+        key, cached = (
+            (self.config["horizon"], delta if isinstance(delta, float) and 0 < delta < 1 else 0.05),
+            self._cached(),
+        )
+        if key not in cached.truths:
+            cached.truths[key] = describe(cached.problem, *key)
+        return cached.truths[key]
+
+    def validate(self) -> None:
+        """Raise what a user can mend in the config. A bug in their code is left for its job to report."""
+        try:
+            agent, problem = self.agent(), self.problem
+            if isinstance(agent, Optimal):
+                problem = problem.with_optimal_policy[0]
+            check_models(agent, len(problem.models), unbounded=problem.sequence is not None)
+            if not problem.is_compiled and isinstance(problem.env, LiveEnvironment):
+                _try_out(problem)
+        except InputError:
+            raise
+        except Exception:
+            if not self.configuration.code:
+                raise
+
+    def _cached(self) -> _Cached:
+        sections = [self.config[name] for name in ("env", "models", "extra_models")]
+        key = digest([sections, self.configuration.inputs, self.configuration.code])
+        if key not in _problems:
+            while len(_problems) >= _CACHED_PROBLEMS:
+                del _problems[next(iter(_problems))]
+            _problems[key] = _Cached(self._new_problem())
+        return _problems[key]
+
+    def _new_problem(self) -> Problem:
+        env = self._build("env", self.config["env"])
+        check_environment(env)
+        options = {"models": self.config["models"]} | {
+            f"extra_models.{k}": v for k, v in self.config["extra_models"].items()
+        }
+        families = [self._build(key, option, env) for key, option in options.items()]
+        if isinstance(families[0], ModelSequence) and len(families) == 1:
+            return Problem(env, families[0])
+        if any(isinstance(family, ModelSequence) for family in families):
+            raise InputError("an unbounded sequence of models cannot be combined with other families")
+        return Problem(
+            env, [m for family in families for m in (family if isinstance(family, list | tuple) else [family])]
+        )
+
+    def _build(self, key: str, option: dict[str, Any], *env: Any) -> Any:
+        """Call an option's `_target_`. A model family also gets the environment; a Model class does not."""
+        target = _locate(key, option["_target_"])
+        arguments = () if isinstance(target, type) and issubclass(target, Model) else env
+        settings = {name: self._value(f"{key}.{name}", value) for name, value in option.items()}
+        settings = {name: value for name, value in settings.items() if name not in ("name", "_target_")}
+        valid = _check_signature(key, target, arguments, settings)
+        try:
+            return target(*arguments, **settings)
+        except ValidationError as error:
+            raise InputError(explain(error, f"{key}.", valid)) from None
+        except InputError as error:
+            message = str(error)
+            for path in self.configuration.inputs:
+                message = message.replace(str(self._input_path(path)), path)
+            raise InputError(f"{key}={option.get('name', option['_target_'])}: {message}") from None
+
+    def _value(self, key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            is_option = "_target_" in value
+            return self._build(key, value) if is_option else {k: self._value(f"{key}.{k}", v) for k, v in value.items()}
+        if isinstance(value, list):
+            return [self._value(f"{key}.{index}", item) for index, item in enumerate(value)]
+        if isinstance(value, str) and is_path_key(key.rpartition(".")[2]):
+            return str(_write_once(self._input_path(value), self.files[self.configuration.inputs[value]]))
+        return value
+
+    def _input_path(self, path: str) -> Path:
+        return _scratch() / self.configuration.inputs[path] / Path(path).name
+
+    def _use_code(self) -> None:
+        """Put this configuration's copy of the user's code first on the path, in place of any other copy."""
+        code, scratch = self.configuration.code, str(_scratch())
+        folder = _scratch() / digest(code)
+        if not code or sys.path[0] == str(folder):
+            return
+        for name, module in list(sys.modules.items()):
+            places = [
+                getattr(module, "__dict__", {}).get("__file__"),
+                *getattr(module, "__dict__", {}).get("__path__", ()),
+            ]
+            if any(str(place).startswith(scratch) for place in places):
+                del sys.modules[name]
+        _problems.clear()
+        for path, name in code.items():
+            _write_once(folder / path, self.files[name])
+        sys.path[:] = [str(folder), *(entry for entry in sys.path if not entry.startswith(scratch))]
+        importlib.invalidate_caches()
+
+
+def _try_out(problem: Problem) -> None:
+    """A few random steps show most rewards out of range, and models that do not fit the observations."""
+    SteppedRun(problem, Random(), seed=0).advance(8)
+
+
+def without_scratch_paths(traceback: str, configuration: Configuration) -> str:
+    return traceback.replace(f"{_scratch() / digest(configuration.code)}/", "")
+
+
+@cache
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="oms-inputs-")
+
+
+def _scratch() -> Path:
+    return Path(_scratch_folder().name)
+
+
+def _write_once(path: Path, data: bytes) -> Path:
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
+    return path
+
+
+def _locate(key: str, name: str) -> Any:
+    module, _, attribute = name.replace(":", ".").rpartition(".")
+    try:
+        target = getattr(pkgutil.resolve_name(module), attribute)
+    except Exception as error:  # importing runs the user's code, which can raise anything
+        advice = "write MODULE.NAME, where MODULE is installed or is a .py file in the working folder"
+        raise InputError(f"cannot import {key}._target_={name} ({type(error).__name__}: {error}); {advice}") from None
+    if not callable(target):
+        raise InputError(f"{key}._target_={name} is neither a class nor a function")
+    return target
+
+
+def _check_signature(key: str, target: Any, arguments: tuple[Any, ...], settings: dict[str, Any]) -> list[str]:
+    signature = inspect.signature(target)
+    valid = list(signature.parameters)[len(arguments) :]
+    try:
+        signature.bind_partial(*arguments, **settings)
+    except TypeError:
+        for name in settings.keys() - set(valid):
+            raise InputError(unknown("key", f"{key}.{name}", [f"{key}.{other}" for other in valid])) from None
+    try:
+        signature.bind(*arguments, **settings)
+    except TypeError as error:
+        takes = "the environment and its settings" if arguments else "its settings"
+        raise InputError(
+            f"{key}._target_ is called with {takes}, but: {error}; add one with +{key}.KEY=VALUE"
+        ) from None
+    return valid

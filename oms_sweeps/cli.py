@@ -1,0 +1,93 @@
+"""The command line. It imports nothing heavy until it knows the command."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from oms_sweeps import interrupts
+
+_COMMANDS = {
+    "run": "run one config, or with -m a sweep; a Hydra app, see `oms run --help`",
+    "rerun": "run a logged config again, and check that the results are identical",
+    "resume": "finish a sweep: the latest unfinished one by default",
+    "status": "list the sweeps with their counts",
+    "tune": "search config keys with Optuna; takes the arguments of `oms run`",
+    "inspect": "ground truth for an environment and its models; takes the arguments of `oms run`, and --json",
+    "report": "write figures and tables: of the latest sweep by default",
+    "export": "write results as CSV or Parquet: of the latest sweep by default",
+    "ui": "open the MLflow UI on the store, on loopback",
+}
+_HYDRA_COMMANDS = ("run", "tune", "inspect")
+
+
+def _parser(command: str) -> argparse.ArgumentParser:
+    epilog = "Add tracking.uri=FOLDER_OR_URL to use another store than ./oms-results or MLFLOW_TRACKING_URI."
+    parser = argparse.ArgumentParser(prog=f"oms {command}", description=_COMMANDS[command], epilog=epilog)
+    words = {
+        "rerun": ("RUN_ID [OVERRIDES]", "with overrides, runs the changed config and does not compare"),
+        "resume": ("SWEEP_ID [OVERRIDES]", "overrides may change the ray, sweep and tracking settings"),
+        "report": ("ID", "sweeps, configurations or runs; a unique start of an id is enough"),
+        "export": ("ID", "sweeps, configurations or runs; a unique start of an id is enough"),
+    }
+    metavar, explanation = words.get(command, ("tracking.uri=URI", None))
+    parser.add_argument("words", nargs="*", metavar=metavar, help=explanation)
+    if command in ("report", "export"):
+        explanation = "keep the runs with this setting; with no ID, from the whole store; may be repeated"
+        parser.add_argument("--filter", action="append", default=[], metavar="KEY=VALUE", help=explanation)
+    if command == "report":
+        parser.add_argument("-o", "--output", default="oms-report", metavar="FOLDER", help="default: %(default)s")
+        parser.add_argument("--metric", choices=("pseudo_regret", "regret", "average_reward"), help="to rank by")
+    if command == "export":
+        parser.add_argument("-o", "--output", metavar="FILE", help="a .csv or .parquet file; default: CSV on stdout")
+        parser.add_argument("--table", choices=("final", "curves", "episodes"), default="final")
+    if command == "ui":
+        parser.add_argument("--port", type=int, help="default: the first free one from 5000")
+        parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    parser = argparse.ArgumentParser(
+        prog="oms",
+        usage="oms COMMAND [ARGUMENTS]",
+        description="Regret experiments when the right state representation is unknown.\n\ncommands:\n"
+        + "\n".join(f"  {name:8} {summary}" for name, summary in _COMMANDS.items()),
+        epilog="To begin: oms run +experiment=quickstart",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("command", choices=_COMMANDS, help=argparse.SUPPRESS)
+    command = parser.parse_args(arguments[:1] or ["--help"]).command
+    options = arguments[1:] if command in _HYDRA_COMMANDS else _parser(command).parse_intermixed_args(arguments[1:])
+
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small, and jobs are what runs in parallel
+    interrupts.install()
+    try:
+        return _dispatch(command, options)
+    except KeyboardInterrupt:
+        return interrupts.exit_code()
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _dispatch(command: str, options: list[str] | argparse.Namespace) -> int:
+    from oms.errors import InputError, PlanningError
+
+    module = importlib.import_module(f"oms_sweeps.commands.{command}")
+    try:
+        return module.main(options)
+    except (InputError, PlanningError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        from oms_tracking.store import STORE_ERRORS, brief
+
+        if not isinstance(error, STORE_ERRORS):
+            raise
+        print(f"error: the store or the disk failed: {brief(error)}", file=sys.stderr)
+        return 1

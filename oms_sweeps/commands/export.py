@@ -1,0 +1,22 @@
+"""`oms export`"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from oms.errors import InputError
+from oms_sweeps.commands._words import selected_study
+from oms_tracking.frames import Results, as_csv, write_table
+
+
+def main(options: argparse.Namespace) -> int:
+    path = options.output and Path(options.output)
+    if path and path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"--output must end in .csv or .parquet, not {path.name!r}")
+    table = getattr(Results(selected_study(options)), options.table)
+    if path:
+        write_table(table, path)
+        print(f"{path}: {len(table):,} rows")
+    else:
+        sys.stdout.write(as_csv(table))
+    return 0

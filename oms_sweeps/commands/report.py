@@ -1,0 +1,20 @@
+"""`oms report`"""
+
+import argparse
+from pathlib import Path
+
+from oms_sweeps.commands._words import selected_study
+from oms_tracking import report
+from oms_tracking.store import write_atomically
+
+
+def main(options: argparse.Namespace) -> int:
+    study, folder = selected_study(options), Path(options.output)
+    folder.mkdir(parents=True, exist_ok=True)
+    files = report.build(study, options.metric)
+    for stale in report.figures_of(folder):  # else an earlier report's figures could be taken for this one's
+        stale.unlink(missing_ok=True)
+    for name, data in files.items():
+        write_atomically(folder / name, data.encode() if isinstance(data, str) else data)
+    print(folder / "report.html")
+    return 0

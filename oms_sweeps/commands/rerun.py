@@ -1,0 +1,84 @@
+"""`oms rerun`"""
+
+import argparse
+
+from mlflow.entities import RunInfo
+
+from oms.errors import InputError
+from oms_sweeps.commands._words import Words
+from oms_sweeps.commands.run import list_jobs, manifest_of
+from oms_sweeps.composer import Composer
+from oms_sweeps.expansion import Request
+from oms_sweeps.freezing import freeze, validate
+from oms_sweeps.launch import Launch, command_line
+from oms_sweeps.progress import say
+from oms_sweeps.schema import OPERATIONAL
+from oms_sweeps.snapshot import Snapshot
+from oms_sweeps.yaml_source import load_yaml
+from oms_tracking.escaping import mlflow_key
+from oms_tracking.records import CONFIGURATION, KIND, RunData
+from oms_tracking.store import Store
+from oms_tracking.sweep import Sweep
+
+
+def main(options: argparse.Namespace) -> int:
+    words = Words.of(options.words, most_ids=1, takes_overrides=True)
+    if not words.ids:
+        raise InputError("oms rerun needs a run's id, which `oms ui` and `oms export` show")
+    store = words.store(to_write=True)
+    original = store.get(words.ids[0])
+    if original.data.tags[KIND] != "run":
+        raise InputError(f"{words.ids[0]} is a {original.data.tags[KIND]}; oms rerun takes one of the runs under it")
+    holder = Sweep.of_run(store, original)
+    logged = next(c for c, _ in holder.manifest.entries if c.key == original.data.tags[CONFIGURATION])
+    snapshot = Snapshot().restore(logged.inputs, logged.code, holder.read_files())
+
+    composer = Composer(base=load_yaml(store.read(original.info, "config.yaml").decode(), "config.yaml"))
+    overrides = composer.parse(words.overrides)
+    request = Request.of(composer, words.overrides, is_sweep=any(o.is_sweep_override() for o in overrides))
+    entries = freeze(request.configs(), snapshot)
+    validate(entries, snapshot)
+    if request.settings.sweep.dry_run:
+        return list_jobs(entries)
+    is_check = all(
+        o.key_or_group.split(".")[0] in OPERATIONAL and o.key_or_group != "tracking.points" for o in overrides
+    )
+    manifest = manifest_of(request, entries, command_line("rerun", options.words))
+    manifest.fresh |= is_check
+
+    launch = Launch(request.settings, on_ray=request.is_sweep, store=store)
+    sweep = launch.open(manifest, snapshot.files, is_lone=not request.is_sweep)
+    code = launch.run(sweep, snapshot.files, from_scratch=manifest.fresh)
+    if code or sweep.info is None:
+        return 1
+    store.client.set_tag(sweep.id, "oms.rerun_of", original.info.run_id)
+    return _compare(store, original.info, sweep.info) if is_check else 0
+
+
+def _compare(store: Store, original: RunInfo, repeat: RunInfo) -> int:
+    if original.status != "FINISHED":
+        say(f"Run {original.run_id} is {original.status}, so it has no results to compare with.")
+        return 1
+    old, new = (RunData.from_json(store.read(info, "result.json")) for info in (original, repeat))
+    differences = [name for name in old.curves if old.t != new.t or old.curves[name] != new.curves.get(name)]
+    for name, curve in new.curves.items():  # what the UI shows must agree as well
+        history = store.client.get_metric_history(original.run_id, mlflow_key(name))
+        if sorted({(point.step, point.value) for point in history}) != list(zip(new.t, curve, strict=True)):
+            differences.append(name)
+    if store.read(original, "episodes.csv") != store.read(repeat, "episodes.csv"):
+        differences.append("the table of episodes")
+    if not differences:
+        print(f"The results are identical to those of run {original.run_id}.")
+        return 0
+    changed = [
+        f"{name} {was} → {new.versions.get(name)}"
+        for name, was in old.versions.items()
+        if was != new.versions.get(name)
+    ]
+    hint = (
+        f"Versions changed: {', '.join(changed)}."
+        if changed
+        else "Does your own code draw from a generator of its own?"
+    )
+    say(f"The results DIFFER from those of run {original.run_id} in: {', '.join(dict.fromkeys(differences))}. {hint}")
+    return 1

@@ -1,0 +1,45 @@
+"""Starting a Ray that listens on and talks to loopback only. A user's own settings of these variables win."""
+
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+_ALWAYS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # else under `uv run` Ray uploads the folder and builds a second environment
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+}
+_LOCAL = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this keeps every listener on loopback on Linux too
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    "TPU_SKIP_MDS_QUERY": "1",
+}
+
+
+def set_defaults(*, local: bool) -> None:
+    """Call before Ray is imported."""
+    for name, value in (_ALWAYS | _LOCAL if local else _ALWAYS).items():
+        os.environ.setdefault(name, value)
+
+
+@contextmanager
+def private_home() -> Iterator[str]:
+    """Yields the real home, and meanwhile points HOME at a private one for Ray's own processes.
+
+    Ray probes cloud metadata addresses at start unless ~/ray_bootstrap_config.yaml exists.
+    """
+    real, before = Path.home(), dict(os.environ)
+    with tempfile.TemporaryDirectory(prefix="oms-ray-home-") as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
+        Path(home, ".ray").mkdir()
+        Path(home, ".ray", "auth_token").write_text(secrets.token_hex(32))  # else Ray makes one and logs about it
+        # Workers must still find packages installed with --user, and Numba's cache for a read-only install.
+        kept = {"PYTHONUSERBASE": str(real / ".local"), "XDG_CACHE_HOME": str(real / ".cache")}
+        os.environ.update(kept | before | {"HOME": home})
+        try:
+            yield str(real)
+        finally:
+            os.environ["HOME"] = before.get("HOME", str(real))

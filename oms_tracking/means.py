@@ -1,0 +1,47 @@
+"""Each configuration's mean curves as MLflow metrics, so that the UI's own charts compare algorithms."""
+
+from mlflow.entities import Metric, RunTag
+
+from oms_tracking.records import CONFIGURATION, DESCRIPTION, KIND, PARENT, SWEEP, digest
+from oms_tracking.statistics import mean_and_half_width
+from oms_tracking.study import Group, Study
+from oms_tracking.tables import METRICS, UPPER_BOUND, seeds_text
+from oms_tracking.writer import Writer, metrics_of, params_of
+
+_AVERAGED = "oms.averaged"  # a digest of the seeds behind the means
+
+
+def write_means(writer: Writer, study: Study) -> None:
+    store, client, sweep = writer.store, writer.client, writer.sweep
+    runs = store.search(f"tags.`{KIND}` = 'configuration' AND tags.`{SWEEP}` = '{sweep.id}'", sweep.experiment)
+    written = {run.data.tags[CONFIGURATION]: (run.data.tags.get(_AVERAGED), run.info.status) for run in runs}
+    for group in study.groups:
+        averaged = digest([list(group.runs), sorted(group.failed)])
+        status = "FAILED" if group.failed else "KILLED" if group.missing else "FINISHED"
+        earlier, earlier_status = written.get(group.configuration.key, (None, None))
+        if (earlier, earlier_status) == (averaged, status):
+            continue
+        with store.lock:
+            run_id = writer.parent(group.configuration)
+            if earlier:  # MLflow cannot replace a metric, so a new run takes the old one's place
+                old, run_id = run_id, writer.parent(group.configuration, renew=True)
+                for child in list(store.search(f"tags.`{PARENT}` = '{old}'", sweep.experiment)):
+                    client.set_tag(child.info.run_id, PARENT, run_id)
+                client.delete_run(old)
+            against = f" Regret is measured **{UPPER_BOUND}**." if group.regret_against == "upper_bound" else ""
+            note = f"Means over seeds with 95% t intervals. Seeds: {seeds_text(group)}.{against}"
+            tags = [RunTag(DESCRIPTION, note), RunTag("oms.regret_against", group.regret_against)]
+            client.set_tag(run_id, _AVERAGED, averaged)
+            client.log_batch(run_id, _means(group), params_of(group.configuration.config), tags)
+            client.set_terminated(run_id, status)
+
+
+def _means(group: Group) -> list[Metric]:
+    steps, metrics = group.t.tolist(), []
+    for name in METRICS.keys() & group.curves.keys():
+        mean, half_width = mean_and_half_width(group.curves[name])
+        metrics += metrics_of(name, mean.tolist(), steps)
+        if half_width is not None:
+            metrics += metrics_of(f"{name}_low", (mean - half_width).tolist(), steps)
+            metrics += metrics_of(f"{name}_high", (mean + half_width).tolist(), steps)
+    return metrics + metrics_of("seeds", [len(group.runs)], steps[-1:] or [0])

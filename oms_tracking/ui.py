@@ -1,0 +1,88 @@
+"""The MLflow UI on an embedded store."""
+
+import contextlib
+import http.client
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import webbrowser
+
+import psutil
+
+from oms.errors import InputError
+from oms_tracking.store import Store
+
+_HOST = "127.0.0.1"
+_FIRST_PORT = 5000
+_START_SECONDS = 180
+
+
+def serve(store: Store, port: int | None, *, open_browser: bool) -> int:
+    """Print the address of the latest experiment's runs table, and serve until interrupted."""
+    experiment = next((run.info.experiment_id for run in store.search("tags.`oms.kind` != ''", limit=1)), "0")
+    page = f"/#/experiments/{experiment}/runs?workflowType=machine_learning"
+    if store.location.is_server:
+        _show(store.location.shown.rstrip("/") + page, open_browser)
+        return 0
+    port = _free_port(port)
+    command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", store.location.uri]
+    command += ["--default-artifact-root", str(store.location.artifacts), "--no-serve-artifacts"]
+    command += ["--host", _HOST, "--port", str(port), "--workers", "1"]
+    # Without the job runner the server starts three times as fast, in a seventh of the memory.
+    env = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "PYTHONSAFEPATH": "1"} | dict(os.environ)
+    print("Starting the MLflow UI…", flush=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with tempfile.TemporaryFile("w+") as log, tempfile.TemporaryDirectory() as empty:
+        server = subprocess.Popen(command, env=env, cwd=empty, stdout=log, stderr=log)
+        try:
+            if _wait_until_up(server, port):
+                _show(f"http://{_HOST}:{port}{page}", open_browser)
+                print("Ctrl-C stops it.", flush=True)
+                server.wait()
+            log.seek(0)
+            raise InputError(f"the MLflow server stopped: {log.read().strip()[-600:]}")
+        except KeyboardInterrupt:
+            return 0
+        finally:
+            _stop(server)
+
+
+def _show(url: str, open_browser: bool) -> None:
+    print(url, flush=True)
+    if open_browser:
+        webbrowser.open(url)
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in [wanted] if wanted is not None else range(_FIRST_PORT, _FIRST_PORT + 100):
+        with socket.socket() as probe, contextlib.suppress(OSError, OverflowError):
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((_HOST, port))
+            return probe.getsockname()[1]
+    raise InputError(f"port {wanted or _FIRST_PORT} is not free; choose another with --port")
+
+
+def _wait_until_up(server: subprocess.Popen[bytes], port: int) -> bool:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        with contextlib.closing(http.client.HTTPConnection(_HOST, port, timeout=2)) as connection:
+            with contextlib.suppress(OSError, http.client.HTTPException):
+                connection.request("GET", "/health")
+                if connection.getresponse().status == 200:
+                    return True
+        time.sleep(0.2)
+    return False
+
+
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        family = [*psutil.Process(server.pid).children(recursive=True), psutil.Process(server.pid)]
+        for stop in (psutil.Process.terminate, psutil.Process.kill):
+            for process in family:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    stop(process)
+            family = psutil.wait_procs(family, timeout=3)[1]
