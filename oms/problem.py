@@ -107,7 +107,8 @@ def check_environment(env: Environment) -> None:
 
 
 def checked_models(models: Sequence[Model]) -> list[Model]:
-    models = [models] if isinstance(models, Model) else list(models)
+    if not isinstance(models, Sequence):
+        raise InputError(f"models must be a list of oms.Model, not {models!r:.80}")
     if not models:
         raise InputError("no models were given; a run needs at least one")
     limits.check("models", len(models), limits.MODELS)
@@ -117,4 +118,4 @@ def checked_models(models: Sequence[Model]) -> list[Model]:
     for name, count in Counter(model.name for model in models).items():
         if count > 1:
             raise InputError(f"{count} models are called {name!r}; each needs its own name")
-    return models
+    return list(models)

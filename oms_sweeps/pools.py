@@ -82,7 +82,7 @@ class RayPool:
             cpus = settings.workers and settings.workers * settings.cpus_per_job
             options |= {"num_cpus": cpus, "include_dashboard": False, "object_store_memory": 500_000_000}
         self.cleanup.callback(ray.shutdown)
-        # Ray puts the working folder on its workers' path, where a user's files could shadow modules. Jobs bring theirs.
+        # This keeps the working folder off the workers' path, where its files could shadow modules. Jobs bring theirs.
         job_config = ray.job_config.JobConfig(_client_job=True)
         try:
             with interrupts.held():

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, Validation
 
 from oms.errors import InputError
 from oms.settings import Count, Horizon, Natural, Positive
-from oms_tracking.records import FORMAT, Configuration, require_readable
+from oms_tracking.records import FORMAT, Configuration, flatten, require_readable
 
 _Text = Annotated[str, StringConstraints(min_length=1, max_length=250)]
 Seed = Annotated[Natural, Field(lt=2**63)]
@@ -97,7 +97,7 @@ class Config(Settings):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            raise InputError(explain(error, "", _KEYS)) from None
+            raise InputError(explain(error, "", _keys())) from None
 
     def science(self) -> dict[str, Any]:
         extra = {key: option.plain() for key, option in self.extra_models.items()}
@@ -109,11 +109,11 @@ def settings_of(values: dict[str, Any]) -> Settings:
     try:
         return Settings.model_validate({section: values[section] for section in OPERATIONAL if section in values})
     except ValidationError as error:
-        raise InputError(explain(error, "", _KEYS)) from None
+        raise InputError(explain(error, "", _keys())) from None
 
 
-_SECTIONS = zip(OPERATIONAL, (Tracking, Ray, Sweeping, Tune), strict=True)
-_KEYS = [*Config.model_fields, *(f"{name}.{key}" for name, section in _SECTIONS for key in section.model_fields)]
+def _keys() -> list[str]:
+    return [*Config.model_fields, *flatten(Settings().model_dump())]
 
 
 def unknown(kind: str, name: str, valid: Iterable[str]) -> str:

@@ -16,6 +16,7 @@ _MAX_CHOICES = 1_000
 def dimension(override: Override) -> Dimension:
     sweep = override.value()
     is_log = "log" in getattr(sweep, "tags", ())
+    found: Dimension
     if isinstance(sweep, IntervalSweep):
         is_integer = isinstance(sweep.start, int) and isinstance(sweep.end, int)
         found = {"low": sweep.start, "high": sweep.end, "log": is_log, "step": 1, "integer": is_integer}
@@ -26,7 +27,7 @@ def dimension(override: Override) -> Dimension:
         texts = islice(override.sweep_string_iterator(), _MAX_CHOICES + 1)
         # `encode` turns lists and mappings into text, which the override's own parser reads back.
         found = {"choices": list(values), "texts": list(texts)}
-        limits.check(f"choices for {override.key_or_group}", len(found["texts"]), _MAX_CHOICES)  # type: ignore[arg-type]
+        limits.check(f"choices for {override.key_or_group}", len(found["texts"]), _MAX_CHOICES)
     try:
         distribution(found)
     except ValueError as error:

@@ -77,7 +77,7 @@ class Store:
             if folder:
                 folder.mkdir(parents=True, exist_ok=True)
             tags = {"mlflow.experimentKind": "custom_model_development"}  # else the UI opens in its GenAI mode
-            return self.client.create_experiment(name, folder and str(folder), tags)
+            return self.client.create_experiment(name, str(folder) if folder else None, tags)
 
     def create_run(self, experiment: str, name: str, kind: str, tags: Mapping[str, str]) -> RunInfo:
         tags = {KIND: kind, FORMAT_TAG: str(FORMAT), OWNER: owner.this_process(), **tags}

@@ -69,11 +69,11 @@ def _free_port(wanted: int | None) -> int:
 def _wait_until_up(server: subprocess.Popen[bytes], port: int) -> bool:
     deadline = time.monotonic() + _START_SECONDS
     while server.poll() is None and time.monotonic() < deadline:
-        with contextlib.closing(http.client.HTTPConnection(_HOST, port, timeout=2)) as connection:
-            with contextlib.suppress(OSError, http.client.HTTPException):
-                connection.request("GET", "/health")
-                if connection.getresponse().status == 200:
-                    return True
+        connection = http.client.HTTPConnection(_HOST, port, timeout=2)
+        with contextlib.closing(connection), contextlib.suppress(OSError, http.client.HTTPException):
+            connection.request("GET", "/health")
+            if connection.getresponse().status == 200:
+                return True
         time.sleep(0.2)
     return False
 

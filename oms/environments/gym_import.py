@@ -1,5 +1,6 @@
 """Gymnasium environments as endless streams: an episode's end is followed at once by a restart."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
@@ -24,7 +25,7 @@ def convert(
         env = gymnasium.make(env_id, **kwargs)
     except (gymnasium.error.Error, ImportError, TypeError, KeyError) as error:
         raise InputError(f"cannot make the Gymnasium environment {env_id!r}: {error}") from None
-    with env:
+    with contextlib.closing(env):
         if not isinstance(env.action_space, spaces.Discrete):
             raise InputError(f"{env_id} has the action space {env.action_space}; OMS needs Discrete actions")
         if not _has_table(env):

@@ -1,8 +1,9 @@
 """Extended value iteration: the best policy in the best of a set of plausible MDPs."""
 
+import copy
 from dataclasses import dataclass
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,18 +80,18 @@ class PlausibleSet:
     def best_expectations(self, values: Floats) -> Floats:
         """The largest plausible mean of `values` at the next state, for each (state, action)."""
         states, floor, out = self.statistics.states, values.min(), np.empty(self.reward.size)
-        arguments = [item.copy() if isinstance(item, np.ndarray) else item for item in self.transitions()]
+        arguments = copy.deepcopy(self.transitions())  # the kernel sorts the rows in place
         scratch = np.arange(states), np.zeros(states, dtype=bool), np.zeros(len(out), dtype=np.int64)
         evi_kernel.best_expectations(*arguments, values - floor, *scratch, out)
         return out.reshape(self.reward.shape) + floor
 
-    def transitions(self) -> tuple[Any, ...]:
+    def transitions(self) -> tuple[int, Ints, Ints, Floats, Floats, Floats, float]:
         rows = self.statistics.row_start, self.statistics.successors
         return self.kind, *rows, self.lower, self.upper, self.width, self.support_scale
 
 
 class Plan(NamedTuple):
-    policy: Ints
+    policy: np.ndarray
     gain: float  # min (Lu − u): the optimistic gain is at most `precision` above it
     span: float  # of the bias u
     bias: Floats

@@ -36,7 +36,7 @@ def evidence_against(joint: JointEvents, column: int, weight: float) -> Floats:
     models, rows = rivals.shape[1], len(alone)
     rival_row = (np.arange(models) * rows + row[:, None]).ravel()
     first, context = group(rival_row * (rivals.max() + 1) + rivals.ravel())
-    split = _log_evidence(context, *(np.repeat(values, models) for values in (symbol, count, prior)), weight)
+    split = _log_evidence(context, symbol.repeat(models), count.repeat(models), prior.repeat(models), weight)
     helped = sums(rival_row[first], split, models * rows).reshape(models, rows)
     # Even odds, row by row, that the rival matters there: rows in which it does not cost it at most ln 2.
     return (np.logaddexp(0.0, helped - alone) - np.log(2)).sum(axis=1)

@@ -17,7 +17,7 @@ def build_sampler(env: TabularEnvironment) -> Sampler:
 @njit(cache=True)
 def _fill(row_start: Ints, probability: Floats, first_slot: Ints) -> Ints:
     """Vose's method. Slots beyond a row's outcomes start empty, so they are given away whole."""
-    slots = np.zeros((first_slot[-1], 4), np.int64)
+    slots = np.zeros((first_slot[-1], 3), np.int64)
     for row in range(len(row_start) - 1):
         first, width = row_start[row], first_slot[row + 1] - first_slot[row]
         mass, likeliest = np.zeros(width), 0
@@ -27,12 +27,12 @@ def _fill(row_start: Ints, probability: Floats, first_slot: Ints) -> Ints:
         small = [index for index in range(width) if mass[index] < 1]
         large = [index for index in range(width) if mass[index] >= 1]
         for index in large:
-            slots[first_slot[row] + index, 2] = first + index
+            slots[first_slot[row] + index, 1] = slots[first_slot[row] + index, 2] = first + index
         while small:
             index = small.pop()
             donor = large[-1] if large else likeliest  # none is left only through rounding
-            slot = slots[first_slot[row] + index]
-            slot[0], slot[1], slot[2] = int(max(0.0, mass[index]) * 2.0**63), first + index, first + donor
+            slot, threshold = slots[first_slot[row] + index], int(max(0.0, mass[index]) * 2.0**63)
+            slot[0], slot[1], slot[2] = threshold, first + index if threshold else first + donor, first + donor
             if large:
                 mass[donor] -= 1 - mass[index]
                 if mass[donor] < 1:

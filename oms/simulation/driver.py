@@ -99,7 +99,7 @@ def _rules(phase: Phase, states: int, actions: int) -> Rules:
         raise InputError("a reward test needs a finite rate and coefficients that are not negative")
     if test.per_visit is not None and not (per_visit.shape == shape and per_visit.min() >= 0):
         raise InputError(f"a reward test's per_visit must have shape {shape} and not be negative")
-    coefficients = map(float, (test.rate, test.constant, test.per_root_step, test.per_root_visit))
+    coefficients = float(test.rate), float(test.constant), float(test.per_root_step), float(test.per_root_visit)
     return Rules(
         action, cumulative, caps.ravel(), bool(phase.caps_bind_lazily), length, *coefficients, per_visit.ravel()
-    )  # type: ignore[call-arg, arg-type]
+    )

@@ -40,20 +40,19 @@ class Engine(Driver):
         tables = self.problem.tables
         index = (self.phase or self.begin_phase()).model
         model = tables.models[index]
-        stop, taken, self.steps, self.reward, start_up_reward = kernel.play(
-            *(tables.sampler, tables.chains, self.rules),
-            *(model.state_of, tables.first_node[model.chain], model.chain, self.nodes),
-            *(self.fresh_edge_counts, self.visits, self.steps, self.reward),
-            *(min(budget, self.longest_call), self.world, self.choices),
+        view = kernel.View(model.state_of, model.chain, int(tables.first_node[model.chain]))
+        steps, rewards = np.array([self.steps]), np.array([self.reward, self.start_up_reward])
+        walker = kernel.Walker(
+            self.nodes, self.fresh_edge_counts, self.world, self.choices, self.visits, steps, rewards
         )
-        self.t += taken
-        self.start_up_reward += start_up_reward
+        stop, taken = kernel.play(
+            tables.sampler, tables.chains, self.rules, view, walker, min(budget, self.longest_call)
+        )
+        self.t, self.steps, (self.reward, self.start_up_reward) = self.t + taken, int(steps[0]), rewards.tolist()
         if stop != kernel.RUNNING:
             own = self._events_of(index)
-            kernel.hand_over(
-                *(self.fresh_edge_counts, self.edge_counts, tables.event_start, tables.edge_events),
-                *(self.counts, self.own_counts, (own.start, own.stop)),
-            )
+            counts = (self.fresh_edge_counts, self.edge_counts, self.counts, self.own_counts)
+            kernel.hand_over(*counts, tables.event_start, tables.edge_events, (own.start, own.stop))
             self.end_phase(_ENDINGS[stop])
 
     def totals(self) -> tuple[float, float | None]:

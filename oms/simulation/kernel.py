@@ -17,13 +17,17 @@ RANDOMISED = -1  # in place of a state's action
 STARTING_UP = -1  # in place of a node's state
 Generator = Any  # the four words of an SFC64 generator, as a uint64 array
 
+# The columns of a track. Outcome and cursor take two each: the value above the threshold, and its XOR with the other.
+_THRESHOLD, _OUTCOME, _CURSOR, _NODE, _SHIFT, _PAIR, _TRACK_WIDTH = 0, 1, 3, 5, 6, 7, 8
+_LOW = 2**32 - 1
+
 
 class Sampler(NamedTuple):
     """Alias tables. The row `hidden * actions + action` owns a power-of-two number of slots."""
 
     actions: int
     first_slot: Ints  # per row, then the total
-    slots: Ints  # (slots, 4): a 63-bit threshold, the outcome below it, the outcome from it on, and padding
+    slots: Ints  # (slots, 3): a 63-bit threshold, the outcome below it, and the outcome from it on
     reward: Floats  # per outcome, in [0, 1]
 
 
@@ -50,6 +54,26 @@ class Rules(NamedTuple):
     per_visit: Floats  # may be empty
 
 
+class View(NamedTuple):
+    """The phase's model: its state at each node of its chain, whose nodes begin at `first_node`."""
+
+    state_of: Ints
+    chain: int
+    first_node: int
+
+
+class Walker(NamedTuple):
+    """All that a step changes."""
+
+    nodes: Ints  # per chain
+    edge_counts: Ints
+    world: Generator
+    choices: Generator
+    visits: Ints  # per pair, in this phase
+    steps: Ints  # one entry: the phase's length
+    rewards: Floats  # two entries: the phase's reward, and that of start-up steps within it
+
+
 def seeded(seed: np.random.SeedSequence) -> Generator:
     return np.random.SFC64(seed).state["state"]["state"].copy()
 
@@ -70,17 +94,13 @@ def draw(generator: Generator) -> int:
     return bits
 
 
-@njit(cache=True, inline="always")
-def _pick(slots: Ints, first: int, mask: int, bits: int) -> int:
-    """The low bits choose the slot and the high bits the side, without a branch that could be mispredicted."""
-    slot = uint64(first + (bits & mask))
-    below = (bits - slots[slot, 0]) >> 63
-    return slots[slot, 2] ^ ((slots[slot, 1] ^ slots[slot, 2]) & below)
-
-
 @njit(cache=True)
 def draw_outcome(first_slot: Ints, slots: Ints, row: int, generator: Generator) -> int:
-    return _pick(slots, first_slot[row], first_slot[row + 1] - first_slot[row] - 1, draw(generator))
+    """The low bits choose the slot and the high bits the side, without a branch that could be mispredicted."""
+    bits = draw(generator)
+    slot = first_slot[row] + (bits & (first_slot[row + 1] - first_slot[row] - 1))
+    below = (bits - slots[slot, 0]) >> 63
+    return slots[slot, 2] ^ ((slots[slot, 1] ^ slots[slot, 2]) & below)
 
 
 @njit(cache=True)
@@ -107,146 +127,126 @@ def allowance(rules: Rules, visits: Ints, steps: int) -> float:
 
 
 @njit(cache=True)
-def play(
-    sampler: Sampler,
-    chains: Chains,
-    rules: Rules,
-    state_of: Ints,
-    first_node: int,
-    chain: int,
-    nodes: Ints,
-    edge_counts: Ints,
-    visits: Ints,
-    steps: int,
-    reward: float,
-    budget: int,
-    world: Generator,
-    choices: Generator,
-) -> tuple[int, int, int, float, float]:
-    """Go on with a phase that has `steps` and `reward` so far, for at most `budget` steps.
-
-    `state_of` gives the state of the phase's model for the nodes of its `chain`, which begin at `first_node`.
-    Returns why it stopped, the steps of this call, the phase's steps and reward, and the reward of start-up steps.
-    """
-    moves = _moves(sampler, chains, rules, state_of, first_node)
+def play(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Walker, budget: int) -> tuple[int, int]:
+    """Go on with a phase for at most `budget` steps. Returns why it stopped, and the steps taken."""
+    can_sprint = len(walker.nodes) == 1 and rules.action.min() != RANDOMISED
+    cursors, track = np.zeros(0, np.int64), np.zeros((0, _TRACK_WIDTH), np.int64)
     known_allowance = rules.constant  # a lower bound, refreshed only when it does not suffice
-    taken, start_up_reward = 0, 0.0
+    taken = 0
     while taken < budget:
+        steps_before = walker.steps[0]
         # The test's slack shrinks by at most `rate` a step, so it cannot fail before this many are done.
-        slack = reward - steps * rules.rate + known_allowance
+        slack = walker.rewards[0] - steps_before * rules.rate + known_allowance
         safe = slack / rules.rate if rules.rate > 0 else (np.inf if slack >= 0 else 1.0)
-        stretch = min(budget - taken, rules.length - steps, int(max(1.0, min(safe, 1e18))))
-        capped, walked, counted, reward, uncounted_reward = _walk(
-            sampler,
-            chains,
-            rules,
-            moves,
-            first_node,
-            chain,
-            nodes,
-            edge_counts,
-            visits,
-            reward,
-            stretch,
-            world,
-            choices,
+        stretch = min(budget - taken, rules.length - steps_before, int(max(1.0, min(safe, 1e18))))
+
+        if can_sprint and len(cursors) == 0 and taken > 4 * len(view.state_of):  # by now a track pays for itself
+            cursors, track = _lay_track(sampler, chains, rules, view)
+        walked, capped = (
+            _sprint(track, cursors, sampler.reward, rules.caps, walker, stretch) if len(cursors) else 0,
+            False,
         )
+        if walked == 0:
+            walked, capped = _walk(sampler, chains, rules, view, walker, 1 if len(cursors) else min(stretch, 256))
         taken += walked
-        steps += counted
-        start_up_reward += uncounted_reward
-        if counted and reward < steps * rules.rate - known_allowance:
-            known_allowance = allowance(rules, visits, steps)
+
+        steps, reward = walker.steps[0], walker.rewards[0]
+        if steps > steps_before and reward < steps * rules.rate - known_allowance:
+            known_allowance = allowance(rules, walker.visits, steps)
             if reward < steps * rules.rate - known_allowance:
-                return TEST, taken, steps, reward, start_up_reward
+                return TEST, taken
         if capped or steps == rules.length:
-            return CAP if capped else LENGTH, taken, steps, reward, start_up_reward
-    return RUNNING, taken, steps, reward, start_up_reward
+            return CAP if capped else LENGTH, taken
+    return RUNNING, taken
 
 
 @njit(cache=True)
-def _moves(sampler: Sampler, chains: Chains, rules: Rules, state_of: Ints, first_node: int) -> Ints:
-    """For each node: first slot, slot mask, edge shift and pair. A node that needs a draw has −2 − state as pair."""
-    moves = np.zeros((len(state_of), 4), np.int64)
-    for index, state in enumerate(state_of):
+def _walk(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Walker, stretch: int) -> tuple[int, bool]:
+    """Take any kind of step, until `stretch` are done or a cap binds. Returns how many, and whether one did."""
+    nodes, visits, actions, first_slot = walker.nodes, walker.visits, sampler.actions, sampler.first_slot
+    for walked in range(stretch):
+        state = view.state_of[nodes[view.chain] - view.first_node]
         action = RANDOMISED if state == STARTING_UP else rules.action[state]
-        row = chains.hidden[first_node + index] * sampler.actions + max(action, 0)
-        moves[index, 0] = sampler.first_slot[row]
-        moves[index, 1] = sampler.first_slot[row + 1] - sampler.first_slot[row] - 1
-        moves[index, 2] = chains.shift[first_node + index]
-        moves[index, 3] = -2 - state if action == RANDOMISED else state * sampler.actions + action
-    return moves
+        if action == RANDOMISED:
+            action = draw_action(rules.cumulative, state, actions, walker.choices)
+        pair = state * actions + action
+        if state != STARTING_UP and visits[pair] >= rules.caps[pair]:
+            return walked, True
+
+        outcome = draw_outcome(first_slot, sampler.slots, chains.hidden[nodes[0]] * actions + action, walker.world)
+        for chain in range(len(nodes)):
+            edge = chains.shift[nodes[chain]] + outcome
+            walker.edge_counts[edge] += 1
+            nodes[chain] = chains.next_node[edge]
+        if state == STARTING_UP:
+            walker.rewards[1] += sampler.reward[outcome]
+            continue
+        walker.steps[0] += 1
+        walker.rewards[0] += sampler.reward[outcome]
+        visits[pair] += 1
+        if visits[pair] >= rules.caps[pair] and not rules.caps_bind_lazily:
+            return walked + 1, True
+    return stretch, False
 
 
-@njit(cache=True, inline="always")
-def _walk(
-    sampler: Sampler,
-    chains: Chains,
-    rules: Rules,
-    moves: Ints,
-    first_node: int,
-    chain: int,
-    nodes: Ints,
-    edge_counts: Ints,
-    visits: Ints,
-    reward: float,
-    stretch: int,
-    world: Generator,
-    choices: Generator,
-) -> tuple[bool, int, int, float, float]:
-    """Step until `stretch` steps are done or a cap binds. Unsigned indices spare Numba's check for negative ones."""
-    slots, rewards, next_node, caps, actions = (
-        sampler.slots,
-        sampler.reward,
-        chains.next_node,
-        rules.caps,
-        sampler.actions,
-    )
+@njit(cache=True)
+def _lay_track(sampler: Sampler, chains: Chains, rules: Rules, view: View) -> tuple[Ints, Ints]:
+    """The alias slots of the policy's action at every node, each pointing straight at the slots that follow it.
+
+    A node's cursor is its first slot on the track, shifted left by 32, plus its slot mask.
+    """
+    state_of, nodes, size = view.state_of, len(view.state_of), 0
+    rows, cursors = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    for node, state in enumerate(state_of):
+        rows[node] = chains.hidden[node] * sampler.actions + (0 if state == STARTING_UP else rules.action[state])
+        width = sampler.first_slot[rows[node] + 1] - sampler.first_slot[rows[node]]
+        cursors[node], size = (size << 32) + width - 1, size + width
+    track = np.empty((size, _TRACK_WIDTH), np.int64)
+    for node, state in enumerate(state_of):
+        shift, pair = chains.shift[node], state * sampler.actions + rows[node] % sampler.actions
+        for index in range((cursors[node] & _LOW) + 1):
+            source, slot = sampler.first_slot[rows[node]] + index, (cursors[node] >> 32) + index
+            below, above = sampler.slots[source, 1], sampler.slots[source, 2]
+            track[slot, _THRESHOLD] = sampler.slots[source, 0]
+            track[slot, _OUTCOME], track[slot, _OUTCOME + 1] = above, above ^ below
+            track[slot, _CURSOR] = cursors[chains.next_node[shift + above]]
+            track[slot, _CURSOR + 1] = cursors[chains.next_node[shift + below]] ^ track[slot, _CURSOR]
+            track[slot, _NODE], track[slot, _SHIFT], track[slot, _PAIR] = node, shift, pair
+    return cursors, track
+
+
+@njit(cache=True)
+def _sprint(track: Ints, cursors: Ints, rewards: Floats, caps: Ints, walker: Walker, stretch: int) -> int:
+    """Take the same steps as `_walk`, but stop short of start-up and of a cap. Returns how many.
+
+    Each step waits for one load only. Unsigned indices spare Numba's check for negative ones.
+    """
+    visits, edge_counts, world = walker.visits, walker.edge_counts, walker.world
     a, b, c, counter = world[0], world[1], world[2], world[3]
-    node, has_other_chains = nodes[chain], len(nodes) > 1
-    walked = skipped = 0
-    capped, skipped_reward = False, 0.0
-    while walked < stretch and not capped:
-        index = uint64(node - first_node)
-        first, mask, pair = moves[index, 0], moves[index, 1], moves[index, 3]
-        if pair < 0:
-            state = -2 - pair
-            action = draw_action(rules.cumulative, state, actions, choices)
-            row = chains.hidden[node] * actions + action
-            first, mask = sampler.first_slot[row], sampler.first_slot[row + 1] - sampler.first_slot[row] - 1
-            pair = state * actions + action
-        if pair >= 0:
-            visited = visits[uint64(pair)] + 1
-            if visited >= caps[uint64(pair)]:
-                capped = visited > caps[uint64(pair)] or not rules.caps_bind_lazily
-                if visited > caps[uint64(pair)]:
-                    break
-            visits[uint64(pair)] = visited
-
-        bits, a, b, c, counter = _sfc64(a, b, c, counter)
-        outcome = _pick(slots, first, mask, bits)
-        edge = uint64(moves[index, 2] + outcome)
-        edge_counts[edge] += 1
-        node = next_node[edge]
+    cursor, reward, walked = cursors[walker.nodes[0]], walker.rewards[0], 0
+    while walked < stretch:
+        bits, next_a, next_b, next_c, next_counter = _sfc64(a, b, c, counter)
+        slot = uint64((cursor >> 32) + (cursor & (bits & _LOW)))
+        pair = track[slot, _PAIR]
+        if pair < 0 or visits[uint64(pair)] + 1 >= caps[uint64(pair)]:
+            break
+        a, b, c, counter = next_a, next_b, next_c, next_counter
+        below = (bits - track[slot, _THRESHOLD]) >> 63
+        cursor = track[slot, _CURSOR] ^ (track[slot, _CURSOR + 1] & below)
+        outcome = track[slot, _OUTCOME] ^ (track[slot, _OUTCOME + 1] & below)
+        edge_counts[uint64(track[slot, _SHIFT] + outcome)] += 1
+        visits[uint64(pair)] += 1
+        reward += rewards[uint64(outcome)]
         walked += 1
-        if pair >= 0:
-            reward += rewards[uint64(outcome)]
-        else:
-            skipped += 1
-            skipped_reward += rewards[uint64(outcome)]
-        if has_other_chains:
-            for other in range(len(nodes)):
-                if other != chain:
-                    edge = uint64(chains.shift[nodes[other]] + outcome)
-                    edge_counts[edge] += 1
-                    nodes[other] = next_node[edge]
-    nodes[chain] = node
     world[0], world[1], world[2], world[3] = a, b, c, counter
-    return capped, walked, walked - skipped, reward, skipped_reward
+    walker.nodes[0], walker.rewards[0] = track[cursor >> 32, _NODE], reward
+    walker.steps[0] += walked
+    return walked
 
 
 @njit(cache=True)
 def hand_over(
-    fresh: Ints, totals: Ints, event_start: Ints, events: Ints, counts: Ints, own_counts: Ints, own: tuple[int, int]
+    fresh: Ints, totals: Ints, counts: Ints, own_counts: Ints, event_start: Ints, events: Ints, own: tuple[int, int]
 ) -> None:
     """Move fresh edge counts to the totals and to each model's events; `own` is the range of the model in use."""
     for edge, count in enumerate(fresh):

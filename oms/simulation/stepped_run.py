@@ -75,7 +75,7 @@ class SteppedRun(Stepper):
             actions=env.actions,
             reward_range=env.reward_range,
             seed=seed,
-            declared=[product and product.labels for product in problem.products] or None,
+            declared=[product.labels if product else None for product in problem.products] or None,
         )
         self.begin(self.world.observation, self.world.hidden)
 

@@ -85,7 +85,12 @@ def _draw(
         low, high = mean - half_width, mean + half_width
         ax.fill_between(group.t, low, high, where=(~hidden).tolist(), color=look["color"], alpha=0.18, linewidth=0)
     if hidden.any():
-        place = {"transform": ax.get_xaxis_transform(), "linestyle": "none", "marker": "v", "markersize": 3.5}
+        place: dict[str, Any] = {
+            "transform": ax.get_xaxis_transform(),
+            "linestyle": "none",
+            "marker": "v",
+            "markersize": 3.5,
+        }
         ax.plot(group.t[hidden], np.full(hidden.sum(), 0.015 + 0.06 * phase), color=look["color"], **place)
         extras[_NOT_POSITIVE] = Line2D([], [], color="#555555", linestyle="none", marker="v", markersize=3.5)
     return line
