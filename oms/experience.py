@@ -54,9 +54,8 @@ class Statistics:
 
     def __init__(self, states: int, actions: int, events: Events) -> None:
         self.states, self.actions, self._events = states, actions, events
-        tables = _summarise(states, actions, *events)
-        self.visits, self.n, self.mean_reward, self.reward_variance = tables[:4]
-        self.row_start, self.successors, self.frequencies = tables[4:]
+        tallies, moments, self.row_start, self.successors, self.frequencies = _summarise(states, actions, *events)
+        self.visits, self.n, self.mean_reward, self.reward_variance = tallies[0], tallies[1], moments[0], moments[1]
 
     @property
     def events(self) -> Events:
@@ -93,32 +92,32 @@ class Experience(ABC):
         return min(models, self.models)
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _summarise(
     states: int, actions: int, pair: Ints, next_state: Ints, reward: Floats, square_reward: Floats, count: Ints
-) -> tuple[Ints, Ints, Floats, Floats, Ints, Ints, Floats]:
-    pairs = states * actions
-    visits, n, row_start = np.zeros(pairs, np.int64), np.ones(pairs, np.int64), np.zeros(pairs + 1, np.int64)
-    mean, variance = np.zeros(pairs), np.zeros(pairs)
-    successors, frequencies = np.zeros(len(pair), np.int64), np.zeros(len(pair))
-    event = used = 0
+) -> tuple[Ints, Floats, Ints, Ints, Floats]:
+    """Returns (visits, n) and (mean, variance) stacked, since each array that Numba returns costs a microsecond."""
+    pairs, size = states * actions, np.count_nonzero(count)
+    tallies, moments, row_start = np.zeros((2, pairs), np.int64), np.zeros((2, pairs)), np.zeros(pairs + 1, np.int64)
+    successors, frequencies, used = np.empty(size, np.int64), np.zeros(size), 0
+    for event in range(len(count)):
+        if count[event]:
+            row = pair[event]
+            if tallies[0, row] == 0 or successors[used - 1] != next_state[event]:
+                successors[used] = next_state[event]
+                used += 1
+                row_start[row + 1] += 1
+            frequencies[used - 1] += count[event]
+            tallies[0, row] += count[event]
+            moments[0, row] += count[event] * reward[event]
+            moments[1, row] += count[event] * square_reward[event]
     for row in range(pairs):
-        while event < len(pair) and pair[event] == row:
-            if count[event]:
-                if used == row_start[row] or successors[used - 1] != next_state[event]:
-                    successors[used] = next_state[event]
-                    used += 1
-                frequencies[used - 1] += count[event]
-                visits[row] += count[event]
-                mean[row] += count[event] * reward[event]
-                variance[row] += count[event] * square_reward[event]
-            event += 1
-        row_start[row + 1] = used
-        n[row] = max(1, visits[row])
-        mean[row] /= n[row]
-        variance[row] = max(0.0, variance[row] / n[row] - mean[row] * mean[row])
-        for entry in range(row_start[row], used):
-            frequencies[entry] /= n[row]
-    shape = (states, actions)
-    tables = (visits.reshape(shape), n.reshape(shape), mean.reshape(shape), variance.reshape(shape))
-    return (*tables, row_start, successors[:used], frequencies[:used])
+        row_start[row + 1] += row_start[row]
+        n = tallies[1, row] = max(1, tallies[0, row])
+        if tallies[0, row]:
+            mean = moments[0, row] = moments[0, row] / n
+            moments[1, row] = max(0.0, moments[1, row] / n - mean * mean)
+            for entry in range(row_start[row], row_start[row + 1]):
+                frequencies[entry] /= n
+    shape = (2, states, actions)
+    return tallies.reshape(shape), moments.reshape(shape), row_start, successors[:used], frequencies[:used]

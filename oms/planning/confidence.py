@@ -4,6 +4,7 @@ Each takes a model's statistics, the time t, the confidence δ, and a multiplier
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import e, log, sqrt
 from typing import Literal
 
@@ -17,6 +18,7 @@ from oms.planning.evi import PlausibleSet
 Confidence = Literal["oms", "ucrl2", "laplace", "bernstein", "ucrl3", "kl"]
 
 
+@lru_cache(maxsize=64)
 def oms_logarithms(states: int, actions: int, t: int, delta: float) -> tuple[float, float, float]:
     """log(1/δ_t), log(2 S A t/δ_t) and log(2^S S A t/δ_t) of the OMS paper, where δ_t = δ/(36 t²)."""
     inverse_delta = log(36 * t * t) - log(delta)

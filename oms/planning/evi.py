@@ -1,6 +1,5 @@
 """Extended value iteration: the best policy in the best of a set of plausible MDPs."""
 
-import copy
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
@@ -16,7 +15,7 @@ _ENTRIES_PER_CALL = 20_000_000  # so that signals are seen
 _MAX_ENTRIES = 4_000_000_000  # a minute or two of work
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class PlausibleSet:
     """Plausible MDPs around the empirical one. Build it with `l1`, `kl` or `box`; rewards are capped at 1."""
 
@@ -72,15 +71,18 @@ class PlausibleSet:
         width: Floats,
         support_scale: float = 0.0,
     ) -> "PlausibleSet":
-        if np.shape(width) != statistics.n.shape:
+        width = np.asarray(width, np.float64)
+        if width.shape != statistics.n.shape:
             width = np.broadcast_to(width, statistics.n.shape).copy()
         reward = np.minimum(1.0, statistics.mean_reward + reward_radius)
-        return cls(statistics, kind, reward, lower, upper, np.asarray(width, np.float64).ravel(), support_scale)
+        return cls(statistics, kind, reward, lower, upper, width.ravel(), support_scale)
 
     def best_expectations(self, values: Floats) -> Floats:
         """The largest plausible mean of `values` at the next state, for each (state, action)."""
         states, floor, out = self.statistics.states, values.min(), np.empty(self.reward.size)
-        arguments = copy.deepcopy(self.transitions())  # the kernel sorts the rows in place
+        kind, row_start, successors, lower, upper, width, support_scale = self.transitions()
+        # The kernel sorts the rows in place, and a ball's `lower` and `upper` are one array.
+        arguments = kind, row_start, successors.copy(), lower.copy(), upper.copy(), width, support_scale
         scratch = np.arange(states), np.zeros(states, dtype=bool), np.zeros(len(out), dtype=np.int64)
         evi_kernel.best_expectations(*arguments, values - floor, *scratch, out)
         return out.reshape(self.reward.shape) + floor
@@ -107,11 +109,11 @@ def extended_value_iteration(plausible: PlausibleSet, precision: float, *, span_
     entries, u = plausible.reward.size + len(statistics.successors) + 10, np.zeros(statistics.states)
     sweeps = _ENTRIES_PER_CALL // entries + 1
     for _ in range(_MAX_ENTRIES // _ENTRIES_PER_CALL):
-        converged, least, greatest, policy, values = evi_kernel.iterate(
+        converged, least, greatest, span, policy, values = evi_kernel.iterate(
             *plausible.transitions(), plausible.reward, statistics.visits, float(precision), float(span_cap), u, sweeps
         )
         if converged:
-            return Plan(policy, least, float(u.max()), u, values)
+            return Plan(policy, least, span, u, values)
         if not np.isfinite(u).all():
             raise PlanningError("extended value iteration met a radius or a reward that is not a number")
     raise PlanningError(

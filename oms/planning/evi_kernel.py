@@ -27,14 +27,22 @@ def _sort_row(first: int, end: int, successors: Ints, lower: Floats, upper: Floa
 
 
 @njit(cache=True, inline="always")
-def _max_l1(first: int, end: int, successors: Ints, p: Floats, radius: float, u: Floats, best: float) -> float:
-    """Move up to radius / 2 of the mass, taken from the worst successors, to the best state."""
-    budget, value = radius / 2, 0.0
-    for entry in range(first, end):
-        moved = min(budget, p[entry])
-        budget -= moved
-        value += moved * best + (p[entry] - moved) * u[successors[entry]]
-    return value
+def _l1_expectations(
+    row_start: Ints, successors: Ints, p: Floats, twin: Floats, radius: Floats, u: Floats, out: Floats
+) -> None:
+    """For each pair, move up to radius / 2 of the mass, taken from the worst successors, to the best state."""
+    best = 0.0
+    for state in range(len(u)):
+        best = max(best, u[state])
+    for pair in range(len(out)):
+        first, end = row_start[pair], row_start[pair + 1]
+        _sort_row(first, end, successors, p, twin, u)
+        budget, value = radius[pair] / 2, 0.0 if end > first else best
+        for entry in range(first, end):
+            moved = min(budget, p[entry])
+            budget -= moved
+            value += moved * best + (p[entry] - moved) * u[successors[entry]]
+        out[pair] = value
 
 
 @njit(cache=True, inline="always")
@@ -166,8 +174,11 @@ def best_expectations(
     `width` is the ball's radius, or the box's upper end for unseen successors. A ball's centre is `lower`.
     UCRL3's supports, of `admitted` unseen successors, only grow: one that came and went would make the sweeps cycle.
     """
+    if kind == L1:
+        _l1_expectations(row_start, successors, lower, upper, width, u, out)
+        return
     best = u.max()
-    if kind in (BOX, SUPPORT_BOX):
+    if kind != KL:
         _sort_descending(descending, u)
     for pair in range(len(out)):
         first, end = row_start[pair], row_start[pair + 1]
@@ -175,9 +186,7 @@ def best_expectations(
             out[pair] = best
             continue
         _sort_row(first, end, successors, lower, upper, u)
-        if kind == L1:
-            out[pair] = _max_l1(first, end, successors, lower, width[pair], u, best)
-        elif kind == KL:
+        if kind == KL:
             out[pair] = _max_kl(first, end, successors, lower, width[pair], u, best)
         else:
             outsiders = len(u)
@@ -223,12 +232,12 @@ def iterate(
     span_cap: float,
     u: Floats,
     sweeps: int,
-) -> tuple[bool, float, float, Ints, Floats]:
+) -> tuple[bool, float, float, float, Ints, Floats]:
     """Update u in place until the span of its change under the operator L is below `precision`.
 
     The step u ← u + α(Lu − u) is value iteration on the aperiodic transform of the MDP, scaled so that u is the
     bias of the original: its span is not distorted. Returns whether it converged, the least and greatest of
-    Lu − u, the greedy policy (ties go to the least tried action) and Lu before any truncation.
+    Lu − u, sp(u), the greedy policy (ties go to the least tried action) and Lu before any truncation.
     """
     states, actions = reward.shape
     successors, lower, upper = successors.copy(), lower.copy(), upper.copy()
@@ -236,20 +245,24 @@ def iterate(
     policy, descending, is_successor = np.zeros(states, np.int64), np.arange(states), np.zeros(states, np.bool_)
     admitted, least, greatest = np.zeros(states * actions, np.int64), 0.0, 0.0
     for _ in range(sweeps):
-        best_expectations(
-            kind,
-            row_start,
-            successors,
-            lower,
-            upper,
-            width,
-            support_scale,
-            u,
-            descending,
-            is_successor,
-            admitted,
-            expected,
-        )
+        if kind == L1:  # on small models, handing over the arrays that the other sets need would take most of the time
+            _l1_expectations(row_start, successors, lower, upper, width, u, expected)
+        else:
+            best_expectations(
+                kind,
+                row_start,
+                successors,
+                lower,
+                upper,
+                width,
+                support_scale,
+                u,
+                descending,
+                is_successor,
+                admitted,
+                expected,
+            )
+        lowest = np.inf
         for state in range(states):
             chosen, value = 0, reward[state, 0] + expected[state * actions]
             for action in range(1, actions):
@@ -257,17 +270,18 @@ def iterate(
                 tie = 1e-13 * (1 + abs(value))
                 if rival > value + tie or (rival >= value - tie and visits[state, action] < visits[state, chosen]):
                     chosen, value = action, rival
-            policy[state], values[state] = chosen, value
-        ceiling = values.min() + span_cap
+            policy[state], values[state], lowest = chosen, value, min(lowest, value)
+        ceiling = lowest + span_cap
         least, greatest = np.inf, -np.inf
         for state in range(states):
             change = min(values[state], ceiling) - u[state]
             least, greatest = min(least, change), max(greatest, change)
         if greatest - least < precision:
-            return True, least, greatest, policy, values
+            return True, least, greatest, u.max(), policy, values
+        floor = np.inf
         for state in range(states):
             u[state] += STEP * (min(values[state], ceiling) - u[state])
-        floor = u.min()
+            floor = min(floor, u[state])
         for state in range(states):
             u[state] -= floor
-    return False, least, greatest, policy, values
+    return False, least, greatest, u.max(), policy, values

@@ -119,8 +119,9 @@ def draw_action(cumulative: Floats, state: int, actions: int, generator: Generat
 def allowance(rules: Rules, visits: Ints, steps: int) -> float:
     total = rules.constant + rules.per_root_step * sqrt(steps)
     if rules.per_root_visit:
-        for count in visits:
-            total += rules.per_root_visit * sqrt(count)
+        for pair in range(len(visits)):
+            if visits[pair]:
+                total += rules.per_root_visit * sqrt(visits[pair])
     for pair in range(len(rules.per_visit)):
         total += rules.per_visit[pair] * visits[pair]
     return total
@@ -249,11 +250,12 @@ def hand_over(
     fresh: Ints, totals: Ints, counts: Ints, own_counts: Ints, event_start: Ints, events: Ints, own: tuple[int, int]
 ) -> None:
     """Move fresh edge counts to the totals and to each model's events; `own` is the range of the model in use."""
-    for edge, count in enumerate(fresh):
-        if count:
-            fresh[edge] = 0
+    for edge in range(len(fresh)):
+        if fresh[edge]:
+            count, fresh[edge] = fresh[edge], 0
             totals[edge] += count
-            for event in events[event_start[edge] : event_start[edge + 1]]:
+            for entry in range(event_start[edge], event_start[edge + 1]):
+                event = events[entry]
                 counts[event] += count
                 if own[0] <= event < own[1]:
                     own_counts[event] += count

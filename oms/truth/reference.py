@@ -14,6 +14,8 @@ from oms.planning.graphs import reachable
 from oms.planning.mdp import MDP
 from oms.truth.markov import decide, induced_mdp
 
+_OUTCOMES_FOR_CUTTING = 2_000  # in larger environments a cut-short search is slow, and all but never succeeds
+
 
 @dataclass(frozen=True, eq=False)
 class Reference:
@@ -36,7 +38,7 @@ def find_optimum(env: TabularEnvironment, markov_models: Iterable[tuple[Product,
     """
     for product, mdp in markov_models:
         return Reference(product, mdp, solve(mdp), exact=True)
-    for cut_at in (None, 100, 600):
+    for cut_at in (None, 100, 600) if len(env.outcomes.state) <= _OUTCOMES_FOR_CUTTING else (None,):
         try:
             product = tabulate(env, Belief(env, cut_at))
             belief_mdp = decide(product).mdp

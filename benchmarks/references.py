@@ -1,0 +1,86 @@
+"""Our regret beside that of other implementations. Takes about a minute, or ten with --peer."""
+
+import sys
+import warnings
+from dataclasses import replace
+from math import sqrt
+
+import common
+import numpy as np
+from speed import as_json
+
+import oms
+from oms import agents, environments, models
+from oms.agents.ucrl2 import doubling_episode
+from oms.arrays import Floats, owners
+from oms.planning import confidence
+
+
+def regrets(env: oms.TabularEnvironment, family: list[oms.Model], agent: oms.Agent, horizon: int, seeds: int) -> Floats:
+    return np.array([oms.run(env, family, agent, horizon=horizon, seed=seed).final["regret"] for seed in range(seeds)])
+
+
+def summary(values: Floats) -> str:
+    return f"{values.mean():,.0f} ± {values.std(ddof=1) / sqrt(len(values)):,.0f}"
+
+
+def separate_implementation() -> None:
+    river, recall, cue = environments.riverswim(), environments.recall(), environments.cue()
+    tuned = agents.OMS(radius_scale=0.2, penalty_scale=0.01, test_scale=0.05)
+    print("| Task, at 10⁶ steps | Algorithm | Seeds | Ours | Reference | Difference |\n|---|---|--:|--:|--:|--:|")
+    for task, env, lengths, name, agent, seeds, mean, error in (
+        ("`riverswim`, observation", river, [1], "UCRL2", agents.UCRL2(), 100, 67_766, 941),
+        ("`riverswim`, observation", river, [1], "OMS", agents.OMS(), 100, 9_123, 126),
+        ("`recall`, windows 0–3", recall, range(4), "OMS", agents.OMS(), 100, 35_441, 294),
+        (
+            "`recall`, windows 0–3",
+            recall,
+            range(4),
+            "OMS, `counts=active`",
+            agents.OMS(counts="active"),
+            100,
+            106_558,
+            310,
+        ),
+        ("`recall`, window 2", recall, [2], "OMS", agents.OMS(), 20, 187, 55),
+        ("`cue`, windows 0–7", cue, range(8), "OMS", agents.OMS(), 10, 99_968, 79),
+        ("`cue`, windows 0–7", cue, range(8), "OMS, multipliers 0.2, 0.01, 0.05", tuned, 10, 2_628, 49),
+    ):
+        ours = regrets(env, models.windows(env, lengths), agent, 10**6, seeds)
+        print(f"| {task} | {name} | {seeds} | {summary(ours)} | {mean:,} ± {error} | {ours.mean() / mean - 1:+.1%} |")
+
+
+class _UCRL3WithShortcut(oms.Agent):
+    """As in statisticalRL: a successor that is the only one seen has probability at least 2^(−1/n)."""
+
+    def plan(self, experience: oms.Experience) -> oms.Phase:
+        counts = experience.statistics()
+        plausible = confidence.ucrl3(counts, experience.t, 0.05)
+        shortcut = np.where(counts.frequencies == 1, 0.5 ** (1 / counts.n.ravel()[owners(counts.row_start)]), 0.0)
+        plausible = replace(plausible, lower=np.maximum(plausible.lower, shortcut))
+        return doubling_episode(counts, oms.extended_value_iteration(plausible, 1 / experience.t))
+
+
+def statistical_rl(*, run_peer: bool) -> None:
+    env, horizon = environments.riverswim(up=0.4, first_up=0.4, last_down=0.05), 10**5
+    gain = oms.inspect(env, models.observation(env))["optimal_gain"]
+    print("\n| Ours, 100 seeds | Regret at 10⁵ steps | statisticalRL | Its regret, 10 seeds |\n|---|--:|---|--:|")
+    measured = {}
+    for name, agent, peer in (
+        ("`ucrl2`", agents.UCRL2(), "UCRL2"),
+        ("`kl_ucrl`", agents.KLUCRL(), "KLUCRL"),
+        ("`ucrl3`", agents.UCRL3(), "UCRL3"),
+        ("`ucrl3` with the peer's shortcut", _UCRL3WithShortcut(), "UCRL3"),
+        ("`tsde`", agents.TSDE(), "PSRL"),
+    ):
+        if run_peer and peer not in measured:
+            earned = common.statistical_rl(name=peer, horizon=horizon, seeds=10, **as_json(env))["rewards"]
+            measured[peer] = summary(horizon * gain - np.array(earned))
+        ours = summary(regrets(env, models.observation(env), agent, horizon, 100))
+        print(f"| {name} | {ours} | {peer} | {measured.get(peer, 'not run')} |", flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    separate_implementation()
+    statistical_rl(run_peer="--peer" in sys.argv)

@@ -1,0 +1,183 @@
+"""The engine against a bare walk and against statisticalRL; memory; start-up. Takes about eight minutes."""
+
+import statistics
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import bare_walk
+import common
+import numpy as np
+from common import row
+
+import oms
+from oms import agents, environments, models
+from oms.planning import confidence, evi_kernel
+from oms.planning.mdp import MDP
+from oms.problem import Problem
+from oms.simulation.run import Run
+
+BILLION = 10**9
+
+
+def rate(env: oms.TabularEnvironment, family: list[oms.Model], agent: oms.Agent, horizon: int) -> float:
+    """Steps per CPU-second of a whole `oms.run`: tables, ground truth, planning and stepping."""
+    oms.run(env, family, agent, horizon=min(horizon, 1000))  # loads the compiled code
+    began = time.process_time()
+    oms.run(env, family, agent, horizon=horizon)
+    return horizon / (time.process_time() - began)
+
+
+def peer_rate(env: oms.TabularEnvironment, horizon: int) -> float:
+    return horizon / common.statistical_rl(name="UCRL2", horizon=horizon, seeds=1, **as_json(env))["seconds"]
+
+
+def as_json(env: oms.TabularEnvironment) -> dict[str, Any]:
+    mdp = MDP.of(env)
+    rows = [mdp.transitions[[pair]] for pair in range(mdp.rewards.size)]
+    moves = [list(zip(pair.data.tolist(), pair.indices.tolist(), strict=True)) for pair in rows]
+    return {
+        "moves": [moves[s : s + env.actions] for s in range(0, len(moves), env.actions)],
+        "rewards": mdp.rewards.tolist(),
+    }
+
+
+def rates(ours: float, theirs: float) -> str:
+    return f"{ours:.3g} and {theirs:.3g} steps/s"
+
+
+def riverswim() -> None:
+    env = environments.riverswim()
+    peer, walk = peer_rate(env, 10**6), bare_walk.steps_per_second(env, BILLION)
+    for agent in (agents.UCRL2(), agents.OMS()):
+        ours, name = rate(env, models.observation(env), agent, BILLION), type(agent).__name__
+        row(f"{name} on RiverSwim / statisticalRL's UCRL2", ours / peer, rates(ours, peer), at_least=1000)
+        row(f"{name} on RiverSwim / bare walk", ours / walk, rates(ours, walk), at_least=0.5)
+
+
+def many_models() -> None:
+    env = environments.cue()
+    ours, walk = (
+        rate(env, models.windows(env, range(8)), agents.OMS(), BILLION),
+        bare_walk.steps_per_second(env, BILLION),
+    )
+    row("OMS on `cue`, windows 0–7 / bare walk", ours / walk, rates(ours, walk), at_least=0.5)
+    for name, env in (("RiverSwim", environments.riverswim()), ("a random MDP", environments.random_mdp())):
+        family = [*models.observation(env), *models.aggregations(env, count=63, groups=3)]  # the first is the identity
+        one, many = (rate(env, chosen, agents.OMS(), BILLION) for chosen in (family[:1], family))
+        row(f"Time of OMS on {name}, 64 aggregations / one model", one / many, rates(many, one), at_most=1.5)
+
+
+def posterior_selection() -> None:
+    env = environments.recall()
+    ours, walk = (
+        rate(env, models.windows(env), agents.PosteriorSelection(), 10**8),
+        bare_walk.steps_per_second(env, BILLION),
+    )
+    row("`posterior_selection` on `recall` / bare walk", ours / walk, rates(ours, walk), at_least=0.1)
+
+
+def sparse_planning() -> None:
+    env = environments.random_mdp(1000)
+    ours, peer = rate(env, models.observation(env), agents.UCRL2(), 2000), peer_rate(env, 2000)
+    row("UCRL2 on 1,000 states / statisticalRL's", ours / peer, rates(ours, peer), at_least=300)
+    (small, few), (large, many) = sweep_seconds(1000), sweep_seconds(10_000)
+    source = f"{1e6 * large:.0f} and {1e6 * small:.0f} µs for {many:,} and {few:,} entries"
+    row(
+        "EVI sweep per non-zero entry, 10,000 / 1,000 states (S² would give 10)",
+        large / many / (small / few),
+        source,
+        at_most=2,
+    )
+
+
+def sweep_seconds(states: int) -> tuple[float, int]:
+    env = environments.random_mdp(states)
+    run = Run(Problem(env, models.observation(env)), _Explorer(), horizon=1000 * states, seed=0, points=1)
+    run.advance()
+    counts = run.driver.statistics()
+    plausible, sweeps = confidence.ucrl2(counts, run.steps, 0.05, 0.001), 2_000_000 // states
+    began = time.process_time()
+    evi_kernel.iterate(*plausible.transitions(), plausible.reward, counts.visits, 0.0, np.inf, np.zeros(states), sweeps)
+    return (time.process_time() - began) / sweeps, len(counts.successors)
+
+
+class _Explorer(oms.Agent):
+    def plan(self, experience: oms.Experience) -> oms.Phase:
+        return oms.Phase(policy=np.full((experience.statistics().states, 2), 0.5), length=10**5)
+
+
+def long_run(horizon: int) -> None:
+    """Run in a process of its own. Fails unless the counts and the sums of rewards agree with exact arithmetic."""
+    env = environments.riverswim()
+    run = Run(Problem(env, models.observation(env)), agents.OMS(), horizon=horizon, seed=0, points=64)
+    run.advance()
+    engine: Any = run.driver
+    counts = (engine.edge_counts + engine.fresh_edge_counts).tolist()
+    exact = sum(count * Fraction(reward) for count, reward in zip(counts, engine.problem.tables.rewards, strict=True))
+    assert sum(counts) == horizon
+    assert engine.statistics().visits.sum() == engine.edge_counts.sum()
+    assert abs(Fraction(engine.totals()[0]) - exact) <= exact * Fraction(1, 2**51)  # the last bit of a float
+
+
+def memory() -> None:
+    short, long = (
+        common.python(f"import speed; speed.long_run({10**power})", common.HERE).megabytes for power in (6, 10)
+    )
+    row(
+        "Peak memory at 10¹⁰ / 10⁶ steps, counts and sums exact",
+        long / short,
+        f"{long:.0f} and {short:.0f} MB",
+        at_most=1.1,
+    )
+
+
+def start_up() -> None:
+    def compare(measure: str, ours: Callable[[int], list[str]], floor: str, folder: str) -> None:
+        times = [[common.timed(c, folder).seconds for c in (ours(i), [sys.executable, "-c", floor])] for i in range(8)]
+        mine, theirs = (statistics.median(column) for column in zip(*times[1:], strict=True))
+        row(measure, mine / theirs, f"{mine:.2f} and {theirs:.2f} s", at_most=2)
+
+    with tempfile.TemporaryDirectory() as folder:
+        compare("`oms --help` / importing Hydra", lambda _: [*common.OMS, "--help"], "import hydra", folder)
+        floor = "import os; os.environ['MLFLOW_DISABLE_TELEMETRY'] = 'true'; import mlflow, numba; "
+        floor += "mlflow.MlflowClient('sqlite:///oms-results/mlflow.db').search_experiments()"
+        measure = "A short tracked run / importing MLflow and Numba and opening the store"
+        compare(measure, lambda seed: [*common.OMS, "run", "horizon=1e4", f"seed={seed}"], floor, folder)
+
+
+def inspect_and_run(states: int, agent: str, horizon: int) -> None:
+    """Run in a process of its own. Prints the CPU-seconds taken and the number of plans made."""
+    rate(env := environments.riverswim(), models.observation(env), agents.UCRL2(), 1000)
+    began, env = time.process_time(), environments.random_mdp(states)
+    oms.inspect(env, models.observation(env))
+    result = oms.run(env, models.observation(env), getattr(agents, agent)(), horizon=horizon)
+    print(time.process_time() - began, result.final["runs"])
+
+
+def large_problem() -> None:
+    for agent, horizon in (("UCRL2", 10**5), ("OMS", 3000), ("OMS", 10**5)):
+        code = f"import speed; speed.inspect_and_run({{}}, {agent!r}, {horizon})"
+        large, small = (map(float, common.python(code.format(n), common.HERE).output.split()) for n in (10_000, 1000))
+        (seconds, less), (plans, fewer), (megabytes, _) = zip(large, small, strict=True)
+        source = f"{seconds:.1f} and {less:.2f} s; {plans:,.0f} and {fewer:,.0f} plans"
+        row(
+            f"Time to inspect and run {agent} for {horizon:,} steps, 10,000 / 1,000 states",
+            seconds / less,
+            source,
+            at_most=12,
+        )
+    row("Peak memory of the last at 10,000 states / 1 GB", megabytes / 1024, f"{megabytes:.0f} MB", at_most=1)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    parts = (riverswim, many_models, posterior_selection, sparse_planning, large_problem, memory, start_up)
+    common.header()
+    for part in parts:
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()
