@@ -34,7 +34,8 @@ def private_home() -> Iterator[str]:
     real, before = Path.home(), dict(os.environ)
     with tempfile.TemporaryDirectory(prefix="oms-ray-home-") as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
-        Path(home, ".ray").mkdir()
+        Path(home, ".ray").mkdir(mode=0o700)
+        Path(home, ".ray", "auth_token").touch(mode=0o600)
         Path(home, ".ray", "auth_token").write_text(secrets.token_hex(32))  # else Ray makes one and logs about it
         # Workers must still find packages installed with --user, and Numba's cache for a read-only install.
         kept = {"PYTHONUSERBASE": str(real / ".local"), "XDG_CACHE_HOME": str(real / ".cache")}

@@ -1,5 +1,6 @@
 """The optimal gain, bias and diameter of a known MDP, to about twelve digits."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,8 @@ from oms.planning.graphs import closed_nodes, components
 from oms.planning.mdp import MDP
 
 _SWEEPS = 2_000
-_IMPROVEMENTS = 10_000
+_WORK = 10**10  # entries swept, about a minute
+_IMPROVEMENTS = 100
 _ROUNDING = 1e-13  # relative to the values compared
 
 
@@ -30,23 +32,31 @@ def solve(mdp: MDP) -> Solution:
     Sparse factorisation fills in on exactly the fast-mixing graphs, so each method covers the other's bad case.
     """
     scale = float(np.abs(mdp.rewards).max()) or 1.0
-    bias, settled = np.zeros(mdp.states), 0
-    for sweep in range(_SWEEPS):
-        values = mdp.rewards + mdp.expected(bias)
-        gains = values.max(axis=1) - bias
-        settled += np.ptp(gains) <= _ROUNDING * (scale + bias.max())
-        if settled > sweep // 5:  # a little beyond the tolerance, which takes the gain to its last digits
-            break
-        bias += 0.5 * gains  # half steps, so that periodic chains converge
-        bias -= bias.min()
-    policy = values.argmax(axis=1)
-    if not settled:
-        gains, bias, policy = _policy_iteration(mdp, policy, scale)
+    gains, bias, policy = _gains_bias_and_policy(mdp, scale)
     gain = float(f"{mdp.start @ gains:.14g}")  # so that 0.9 is not shown as 0.9000000000000001
     gain = 0.0 if abs(gain) < _ROUNDING * scale * 10 else gain
     gaps = gain + bias[:, None] - mdp.rewards - mdp.expected(bias)
     gaps[abs(gaps) < 100 * _ROUNDING * (scale + np.ptp(bias))] = 0.0
     return Solution(gain, bias - bias.min(), policy, gaps)
+
+
+def _gains_bias_and_policy(mdp: MDP, scale: float) -> tuple[Floats, Floats, Ints]:
+    """Policy iteration can break down far from the optimum, so it is tried from ever better starts."""
+    bias, settled, next_attempt = np.zeros(mdp.states), 0, _SWEEPS
+    for sweep in range(1, max(_SWEEPS, _WORK // (mdp.transitions.nnz + 5000)) + 1):
+        values = mdp.rewards + mdp.expected(bias)
+        gains = np.ascontiguousarray(values.T).max(axis=0) - bias
+        settled += np.ptp(gains) <= _ROUNDING * (scale + bias.max())
+        if settled > sweep // 5:  # a little beyond the tolerance, which takes the gain to its last digits
+            return gains, bias, values.argmax(axis=1)
+        if sweep == next_attempt:
+            next_attempt *= 4
+            with contextlib.suppress(PlanningError):
+                if not settled:
+                    return _policy_iteration(mdp, values.argmax(axis=1), scale)
+        bias += 0.5 * gains  # half steps, so that periodic chains converge
+        bias -= bias.min()
+    raise PlanningError("cannot compute the optimal gain reliably: some states take too long to reach")
 
 
 def _policy_iteration(mdp: MDP, policy: Ints, scale: float) -> tuple[Floats, Floats, Ints]:
@@ -65,7 +75,7 @@ def _policy_iteration(mdp: MDP, policy: Ints, scale: float) -> tuple[Floats, Flo
                 break
             return gains, bias, policy
         policy = np.where(better, values.argmax(axis=1), policy)
-    raise PlanningError("cannot compute the optimal gain reliably: some states take too long to reach")
+    raise PlanningError("policy iteration did not settle")
 
 
 def _evaluate(chain: csr_array, rewards: Floats) -> tuple[Floats, Floats]:
@@ -96,7 +106,7 @@ def _factorise(matrix: csr_array) -> "splu":
     try:
         return splu(matrix.tocsc())
     except RuntimeError:
-        raise PlanningError("cannot solve this MDP reliably: some states take too long to reach") from None
+        raise PlanningError("a policy's equations are singular") from None
 
 
 def diameter(mdp: MDP) -> float:
@@ -116,7 +126,7 @@ def _longest_travel(dense: Floats, goal: int, towards: Ints) -> float:
     others = np.delete(np.arange(len(dense)), goal)
     moves, rows = dense[others][:, :, others], np.arange(len(others))
     policy = dense[others, :, towards[others]].argmax(axis=1)
-    for _ in range(_IMPROVEMENTS):
+    for _ in range(_IMPROVEMENTS + len(dense)):
         try:
             times = np.linalg.solve(np.eye(len(others)) - moves[rows, policy], np.ones(len(others)))
         except np.linalg.LinAlgError:

@@ -1,0 +1,36 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from oms_tracking.quiet import silence_mlflow
+
+silence_mlflow()
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.pop("MLFLOW_TRACKING_URI", None)  # never write to a store of the developer's own
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(folder, capsys):
+    """Runs `oms` in this process, and returns the exit code with what it printed."""
+    from command_line import Output
+
+    from oms_sweeps.cli import main
+
+    def run(*arguments, expect=0):
+        capsys.readouterr()
+        output = Output(main([str(argument) for argument in arguments]), *capsys.readouterr())
+        assert output.code == expect, output
+        return output
+
+    return run

@@ -1,0 +1,187 @@
+"""Planners against linear programs, a general optimiser and closed forms."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog, minimize
+from scipy.sparse import csr_array
+from truths import optimal_gain_by_lp, random_dense_mdp, statistics_of
+
+from oms import PlanningError, PlausibleSet, environments, extended_value_iteration
+from oms.planning import confidence, evi, exact
+from oms.planning.mdp import MDP
+from oms.planning.sampling import draw_mdp, solve_dense
+
+rngs = st.integers(0, 10**6).map(np.random.default_rng)
+
+
+def random_statistics(rng, states=5, actions=2):
+    counts = rng.integers(1, 30, size=(states, actions, states)) * (rng.random((states, actions, states)) < 0.5)
+    counts[:, :, 0] += counts.sum(axis=2) == 0
+    return statistics_of(counts, rng.random((states, actions))), counts / counts.sum(axis=2, keepdims=True)
+
+
+def random_box(rng, statistics, p_hat, **options):
+    radius, unseen = rng.random(p_hat.shape) * 0.3, rng.random(p_hat.shape[:2]) * 0.3
+    lower, upper = np.maximum(0, p_hat - radius), np.where(p_hat > 0, p_hat + radius, unseen[:, :, None])
+    ends = {"lower": lower[p_hat > 0], "upper": upper[p_hat > 0], "unseen_upper": unseen}
+    return PlausibleSet.box(statistics, reward_radius=0.0, **ends, **options), lower, upper
+
+
+@given(rngs)
+def test_l1_maximum_against_a_linear_program(rng):
+    (statistics, p_hat), u, radius = random_statistics(rng), rng.normal(size=5), rng.random((5, 2)) ** 3 * 2.5
+    ours = PlausibleSet.l1(statistics, reward_radius=0.0, radius=radius).best_expectations(u)
+    eye, zeros, ones = np.eye(5), np.zeros(5), np.ones(5)
+    for pair in np.ndindex(5, 2):
+        constraints = np.block([[eye, -eye], [-eye, -eye], [zeros, ones]])
+        limits = [*p_hat[pair], *-p_hat[pair], radius[pair]]
+        assert ours[pair] == pytest.approx(-linprog([*-u, *zeros], constraints, limits, [[*ones, *zeros]], [1]).fun)
+
+
+@given(rngs)
+def test_box_maximum_against_a_linear_program(rng):
+    (statistics, p_hat), u = random_statistics(rng), rng.normal(size=5)
+    plausible, lower, upper = random_box(rng, statistics, p_hat)
+    for pair, ours in np.ndenumerate(plausible.best_expectations(u)):
+        best = linprog(-u, A_eq=[np.ones(5)], b_eq=[1], bounds=np.transpose([lower[pair], upper[pair]]))
+        assert ours == pytest.approx(-best.fun)
+
+
+@given(rngs, st.sampled_from([0.0, 0.02, 0.2, 100.0]))
+def test_adaptive_support_against_its_definition(rng, scale):
+    (statistics, p_hat), u = random_statistics(rng, states=7, actions=1), rng.random(7)
+    plausible, lower, upper = random_box(rng, statistics, p_hat, support_scale=scale)
+    u -= u.min()
+    for pair, ours in np.ndenumerate(plausible.best_expectations(u)):
+
+        def most(states, pair=pair):
+            return -linprog(
+                -u, [np.ones(7)], [1], bounds=np.transpose([lower[pair], upper[pair]]) * states[:, None]
+            ).fun
+
+        support, kappa = (p_hat[pair] > 0) | (u == u.max()), scale * u.max() * np.count_nonzero(p_hat[pair])
+        while most(~support) > min(kappa, most(support)) + 1e-12:
+            support[np.where(support, -1, u).argmax()] = True
+        assert ours == pytest.approx(most(support))
+
+
+@given(rngs)
+def test_kl_maximum_against_a_general_optimiser(rng):
+    (statistics, p_hat), u = random_statistics(rng, actions=1), rng.normal(size=5)
+    radius = 10 ** rng.uniform(-4, 0.3, (5, 1))
+    ours = PlausibleSet.kl(statistics, reward_radius=0.0, radius=radius).best_expectations(u)
+    for pair in np.ndindex(5, 1):
+        p, seen, room = p_hat[pair], p_hat[pair] > 0, radius[pair]
+        constraints = [
+            {"type": "eq", "fun": lambda q: q.sum() - 1},
+            {"type": "ineq", "fun": lambda q, p=p, s=seen, r=room: 1 - p[s] @ np.log(p[s] / q[s]) / r},
+        ]
+        options = {"ftol": 1e-13, "maxiter": 1000}
+        best = minimize(
+            lambda q: -q @ u, p, jac=lambda q: -u, bounds=[(1e-12, 1)] * 5, constraints=constraints, options=options
+        )
+        assert ours[pair] == pytest.approx(-best.fun, abs=1e-5)
+
+
+@given(rngs, st.sampled_from([1, 2, 3, 6]))
+def test_evi_without_uncertainty_against_a_linear_program(rng, period):
+    transitions, rewards = random_dense_mdp(rng, 6, 3, period)
+    counts = np.rint(transitions * 10**6).astype(np.int64)
+    transitions = counts / counts.sum(axis=2, keepdims=True)
+    plan = extended_value_iteration(
+        PlausibleSet.l1(statistics_of(counts, rewards), reward_radius=0.0, radius=0.0), 1e-9
+    )
+    assert plan.gain == pytest.approx(optimal_gain_by_lp(transitions, rewards), abs=1e-7)
+    followed = (np.arange(6), plan.policy)
+    np.testing.assert_allclose(plan.gain + plan.bias, rewards[followed] + transitions[followed] @ plan.bias, atol=1e-7)
+
+
+@given(rngs)
+def test_evi_against_the_extended_linear_program(rng):
+    """Maximise over occupancies q(s, a, s′) with |q − p̂ Σq| ≤ z and Σz ≤ radius · Σq."""
+    (statistics, p_hat), radius = random_statistics(rng, states=4), rng.uniform(0.05, 0.6, (4, 2))
+    plan = extended_value_iteration(PlausibleSet.l1(statistics, reward_radius=0.1, radius=radius), 1e-9)
+    per_pair, eye = np.kron(np.eye(8), np.ones(4)), np.eye(32)
+    deviation = eye - p_hat.reshape(32, 1) * np.repeat(per_pair, 4, axis=0)
+    inequalities = np.block([[deviation, -eye], [-deviation, -eye], [-radius.reshape(8, 1) * per_pair, per_pair]])
+    flow = np.vstack([np.kron(np.eye(4), np.ones(8)) - np.tile(np.eye(4), 8), np.ones(32)])
+    objective = np.append(-np.repeat(np.minimum(1, statistics.mean_reward + 0.1), 4), np.zeros(32))
+    best = linprog(objective, inequalities, np.zeros(72), np.hstack([flow, np.zeros((5, 32))]), [0, 0, 0, 0, 1])
+    assert plan.gain == pytest.approx(-best.fun, abs=1e-6)
+
+
+@given(rngs, st.floats(0.01, 0.3))
+def test_span_truncation_against_a_linear_program(rng, cap):
+    """ScOpt's gain is the largest g with g + h ≤ Lh and sp(h) ≤ cap: a linear program for each policy."""
+    counts = np.rint(random_dense_mdp(rng, 3, 2)[0] * 10**6).astype(np.int64)
+    transitions, rewards = counts / counts.sum(axis=2, keepdims=True), rng.random((3, 2))
+    plausible = PlausibleSet.l1(statistics_of(counts, rewards), reward_radius=0.0, radius=0.0)
+    plan = extended_value_iteration(plausible, 1e-10, span_cap=cap)
+    gains = []
+    for policy in np.ndindex(2, 2, 2):
+        system = np.hstack([np.ones((3, 1)), np.eye(3) - transitions[range(3), policy]])
+        gains.append(-linprog([-1, 0, 0, 0], system, rewards[range(3), policy], bounds=[(0, 1)] + [(0, cap)] * 3).fun)
+    assert plan.gain == pytest.approx(max(gains), abs=1e-7)
+    assert plan.span <= cap + 1e-9
+
+
+def test_evi_raises_at_its_cap(monkeypatch):
+    monkeypatch.setattr(evi, "_MAX_ENTRIES", evi._ENTRIES_PER_CALL)
+    apart = statistics_of(np.eye(2, dtype=np.int64)[:, None, :], np.array([[0.0], [1.0]]))
+    with pytest.raises(PlanningError, match="did not reach precision"):
+        extended_value_iteration(PlausibleSet.l1(apart, reward_radius=0.0, radius=0.0), 1e-3)
+
+
+@pytest.mark.parametrize("name", confidence.SETS)
+def test_confidence_sets_hold_the_truth_and_shrink(name):
+    rng = np.random.default_rng(0)
+    (transitions, rewards), u = random_dense_mdp(rng, 4, 2), rng.random(4)
+    slack = []
+    for samples in (10, 1000, 10**7):
+        counts = rng.multinomial(samples, transitions)
+        plausible = confidence.SETS[name](statistics_of(counts, rewards), 8 * samples, 0.05, 1.0)
+        slack.append(np.append(plausible.best_expectations(u) - transitions @ u, plausible.reward - rewards))
+    assert min(map(np.min, slack)) > 0
+    assert slack[-1].max() < 0.01
+
+
+@given(rngs, st.booleans())
+def test_exact_gain_of_any_mdp_against_a_linear_program(rng, by_policy_iteration):
+    transitions = rng.random((7, 2, 7)) * (rng.random((7, 2, 7)) < 0.12)  # mostly multichain
+    transitions[np.arange(7), :, rng.integers(7, size=7)] += 0.5
+    transitions /= transitions.sum(axis=2, keepdims=True)
+    mdp = MDP(csr_array(transitions.reshape(14, 7)), rng.normal(size=(7, 2)), rng.dirichlet(np.ones(7)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(exact, "_SWEEPS", 1 if by_policy_iteration else 2000)
+        assert exact.solve(mdp).gain == pytest.approx(optimal_gain_by_lp(transitions, mdp.rewards, mdp.start), abs=1e-7)
+
+
+def test_exact_gain_of_a_slowly_mixing_chain():
+    assert exact.solve(MDP.of(environments.riverswim(2000))).gain == pytest.approx(3 / 7, abs=1e-10)
+
+
+@given(rngs)
+def test_diameter_against_a_linear_program(rng):
+    transitions, rewards = random_dense_mdp(rng, 4, 2, period=int(rng.integers(1, 3)))
+    drift, longest = np.repeat(np.eye(4), 2, axis=0) - transitions.reshape(8, 4), 0
+    for goal in range(4):
+        rows, bounds = np.arange(8) // 2 != goal, [(0, 0 if state == goal else None) for state in range(4)]
+        longest = max(longest, linprog(-np.ones(4), drift[rows], np.ones(6), bounds=bounds).x.max())
+    assert exact.diameter(MDP(csr_array(transitions.reshape(8, 4)), rewards, np.eye(4)[0])) == pytest.approx(longest)
+
+
+@given(rngs)
+def test_dense_policy_iteration_against_a_linear_program(rng):
+    transitions, rewards = random_dense_mdp(rng, 6, 3, period=2)
+    assert solve_dense(rewards, transitions).gain == pytest.approx(optimal_gain_by_lp(transitions, rewards), abs=1e-6)
+
+
+def test_drawn_mdps_have_the_posterior_means():
+    statistics, rng = statistics_of(np.array([[[3, 1]], [[0, 0]]]), np.array([[0.75], [0]])), np.random.default_rng(0)
+    rewards, transitions = (
+        np.mean(draws, axis=0) for draws in zip(*(draw_mdp(statistics, None, rng) for _ in range(4000)), strict=True)
+    )
+    np.testing.assert_allclose(rewards[:, 0], [4 / 6, 1 / 2], atol=0.02)
+    np.testing.assert_allclose(transitions[:, 0], [[3.5 / 5, 1.5 / 5], [0.5, 0.5]], atol=0.02)
