@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from oms import limits
 
-_CONFIG = pydantic.ConfigDict(arbitrary_types_allowed=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+_CONFIG = pydantic.ConfigDict(arbitrary_types_allowed=True, extra="forbid", allow_inf_nan=False)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Class = TypeVar("_Class", bound=type)
 
@@ -34,7 +34,7 @@ Horizon = Annotated[Count, Field(le=limits.HORIZON)]
 
 def checked(function: _Function) -> _Function:
     """Validate a function's arguments against its annotations."""
-    return pydantic.validate_call(config=_CONFIG)(function)
+    return pydantic.validate_call(config=_CONFIG | {"defer_build": True})(function)
 
 
 @dataclass_transform(kw_only_default=True)

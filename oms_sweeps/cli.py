@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from oms_sweeps import interrupts
+from oms_tracking.quiet import silence_mlflow
 
 _COMMANDS = {
     "run": "run one config, or with -m a sweep; a Hydra app, see `oms run --help`",
@@ -63,6 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = arguments[1:] if command in _HYDRA_COMMANDS else _parser(command).parse_intermixed_args(arguments[1:])
 
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small, and jobs are what runs in parallel
+    silence_mlflow(for_a_command=True)
     interrupts.install()
     try:
         return _dispatch(command, options)

@@ -69,6 +69,8 @@ class Request:
         paired, seeds, axes = self.settings.sweep.paired, None, {}
         for override in overrides:
             key = override.get_key_element().lstrip("+")
+            if override.is_interval_sweep():
+                raise InputError(f"{override.input_line} has no end of values; use range(), or search it with oms tune")
             if key == "seed" and override.is_sweep_override() and not any(key in keys for keys in paired):
                 seeds = _checked_seeds(_bounded(override, override.sweep_iterator()))
             else:
@@ -91,8 +93,6 @@ class Request:
 
 
 def _bounded(override: Override, values: Iterator[Any], limit: int = MAX_JOBS) -> list[Any]:
-    if override.is_interval_sweep():
-        raise InputError(f"{override.input_line} has no end of values; use range(), or search it with oms tune")
     listed = list(islice(values, limit + 1))
     limits.check(f"values in {override.input_line!s:.60}", len(listed), limit)
     if not listed:

@@ -27,7 +27,7 @@ def set_defaults(*, local: bool) -> None:
 
 @contextmanager
 def private_home() -> Iterator[str]:
-    """Yields the real home, and meanwhile points HOME at a private one for Ray's own processes.
+    """Points HOME at a private folder for Ray's own processes, and yields that folder.
 
     Ray probes cloud metadata addresses at start unless ~/ray_bootstrap_config.yaml exists.
     """
@@ -41,6 +41,6 @@ def private_home() -> Iterator[str]:
         kept = {"PYTHONUSERBASE": str(real / ".local"), "XDG_CACHE_HOME": str(real / ".cache")}
         os.environ.update(kept | before | {"HOME": home})
         try:
-            yield str(real)
+            yield home
         finally:
             os.environ["HOME"] = before.get("HOME", str(real))

@@ -5,10 +5,13 @@ import socket
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Protocol
 
+import psutil
+
 from oms.errors import InputError
-from oms_sweeps import interrupts, local_ray
+from oms_sweeps import interrupts, janitor, local_ray
 from oms_sweeps.schema import Ray
 from oms_sweeps.worker import Failed, Finished, Lost, Task, Update, play, play_remotely
 from oms_tracking.records import Job
@@ -78,10 +81,12 @@ class RayPool:
         self.ray = ray
         options: dict[str, Any] = {"address": settings.address or "local", "logging_level": logging.ERROR}
         if self.is_local:
-            self.home = self.cleanup.enter_context(local_ray.private_home())
+            self.home = str(Path.home())
+            private_home = self.cleanup.enter_context(local_ray.private_home())
             cpus = settings.workers and settings.workers * settings.cpus_per_job
             options |= {"num_cpus": cpus, "include_dashboard": False, "object_store_memory": 500_000_000}
         self.cleanup.callback(ray.shutdown)
+        earlier = set(psutil.Process().children(recursive=True))
         # This keeps the working folder off the workers' path, where its files could shadow modules. Jobs bring theirs.
         job_config = ray.job_config.JobConfig(_client_job=True)
         try:
@@ -91,6 +96,10 @@ class RayPool:
             raise InputError(f"cannot start or join Ray: {' '.join(str(error).split())[:400]}") from None
         finally:
             interrupts.install()  # Ray has put in its own handler for SIGTERM
+        if self.is_local:
+            started = [process for process in psutil.Process().children(recursive=True) if process not in earlier]
+            self.cleanup.enter_context(janitor.watching(started, private_home))
+            self.cleanup.callback(ray.shutdown)  # before the janitor, which then finds nothing to do
         interrupts.check()
         needs = {"num_cpus": settings.cpus_per_job, "memory": int((settings.memory_per_job_gb or 0) * 2**30)}
         self.remote = ray.remote(play_remotely).options(max_retries=0, **needs)

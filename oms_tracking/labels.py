@@ -31,8 +31,14 @@ def describe(flat: dict[str, Any], keys: Sequence[str]) -> str:
     for key in sorted(keys, key=lambda key: (_SECTIONS.index(key.split(".")[0]), not key.endswith(".name"))):
         if key in flat:
             value = f"{flat[key]:.4g}" if isinstance(flat[key], float) else as_text(flat[key])
-            words.append(value if key.endswith(".name") else f"{key.split('.', 1)[-1]}={value}")
+            words.append(value if key.endswith(".name") else f"{_short(key, keys)}={value}")
     return " ".join(words)
+
+
+def _short(key: str, keys: Sequence[str]) -> str:
+    """Without its section, unless it could then be taken for another key or for the run's own seed."""
+    tail = key.split(".", 1)[-1]
+    return key if tail == "seed" or sum(other.split(".", 1)[-1] == tail for other in keys) > 1 else tail
 
 
 def labels(configurations: Sequence[Configuration], always: Sequence[str] = ()) -> list[str]:

@@ -1,12 +1,11 @@
 """Each configuration's mean curves as MLflow metrics, so that the UI's own charts compare algorithms."""
 
-from mlflow.entities import Metric, RunTag
-
+from oms_tracking.curves import Curve
 from oms_tracking.records import CONFIGURATION, DESCRIPTION, KIND, PARENT, SWEEP, digest
 from oms_tracking.statistics import mean_and_half_width
 from oms_tracking.study import Group, Study
 from oms_tracking.tables import METRICS, UPPER_BOUND, seeds_text
-from oms_tracking.writer import Writer, metrics_of, params_of
+from oms_tracking.writer import Writer
 
 _AVERAGED = "oms.averaged"  # a digest of the seeds behind the means
 
@@ -30,18 +29,18 @@ def write_means(writer: Writer, study: Study) -> None:
                 client.delete_run(old)
             against = f" Regret is measured **{UPPER_BOUND}**." if group.regret_against == "upper_bound" else ""
             note = f"Means over seeds with 95% t intervals. Seeds: {seeds_text(group)}.{against}"
-            tags = [RunTag(DESCRIPTION, note), RunTag("oms.regret_against", group.regret_against)]
+            tags = {DESCRIPTION: note, "oms.regret_against": group.regret_against}
             client.set_tag(run_id, _AVERAGED, averaged)
-            client.log_batch(run_id, _means(group), params_of(group.configuration.config), tags)
+            store.log(run_id, _means(group), group.configuration.config, tags)
             client.set_terminated(run_id, status)
 
 
-def _means(group: Group) -> list[Metric]:
-    steps, metrics = group.t.tolist(), []
+def _means(group: Group) -> list[Curve]:
+    steps, curves = group.t.tolist(), []
     for name in METRICS.keys() & group.curves.keys():
         mean, half_width = mean_and_half_width(group.curves[name])
-        metrics += metrics_of(name, mean.tolist(), steps)
+        curves.append(Curve(name, mean.tolist(), steps))
         if half_width is not None:
-            metrics += metrics_of(f"{name}_low", (mean - half_width).tolist(), steps)
-            metrics += metrics_of(f"{name}_high", (mean + half_width).tolist(), steps)
-    return metrics + metrics_of("seeds", [len(group.runs)], steps[-1:] or [0])
+            curves.append(Curve(f"{name}_low", (mean - half_width).tolist(), steps))
+            curves.append(Curve(f"{name}_high", (mean + half_width).tolist(), steps))
+    return [*curves, Curve("seeds", [len(group.runs)], steps[-1:] or [0])]

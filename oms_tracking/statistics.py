@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtr, stdtr, stdtrit
 
 from oms.arrays import Floats, Ints
 
@@ -42,6 +42,7 @@ def bootstrap(values: Floats, statistic: Callable[[Floats], Floats]) -> Estimate
     """A percentile interval for a statistic of the last axis, which holds the seeds.
 
     The percentiles are expanded as Hesterberg proposed, since plain ones cover too little with few seeds.
+    With fewer than five even the extremes cover too little, so the interval is t times the bootstrap's standard error.
     """
     count, value = values.shape[-1], float(statistic(values))
     if count < 2:
@@ -51,7 +52,10 @@ def bootstrap(values: Floats, statistic: Callable[[Floats], Floats]) -> Estimate
     draws = np.concatenate([statistic(values[..., rng.integers(count, size=(size, count))]) for size in sizes])
     if not np.isfinite(draws).all():
         return Estimate(value)
-    tail = stdtr(np.inf, -np.sqrt(count / (count - 1)) * stdtrit(count - 1, 0.975))
+    widths = np.sqrt(count / (count - 1)) * stdtrit(count - 1, 0.975)
+    if count < 5:
+        return Estimate(value, float(value - widths * draws.std()), float(value + widths * draws.std()))
+    tail = ndtr(-widths)
     low, high = np.quantile(draws, [tail, 1 - tail])
     return Estimate(value, float(low), float(high))
 

@@ -5,19 +5,32 @@ import os
 import re
 import sqlite3
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Run, RunInfo
+from mlflow.entities import Param, Run, RunInfo, RunTag
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
 from oms.errors import InputError
 from oms_tracking import owner
+from oms_tracking.curves import Curve, pending_metrics
+from oms_tracking.escaping import mlflow_key
 from oms_tracking.location import Location
-from oms_tracking.records import CONFIGURATION, FORMAT, FORMAT_TAG, KIND, OWNER, digest, require_readable
+from oms_tracking.records import (
+    CONFIGURATION,
+    FORMAT,
+    FORMAT_TAG,
+    KIND,
+    OWNER,
+    as_text,
+    digest,
+    flatten,
+    require_readable,
+)
 
 STORE_ERRORS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError)
 _QUERIES_BEFORE_SCAN = 200
@@ -127,6 +140,15 @@ class Store:
                         now = self.client.get_run(run.info.run_id)  # another process may have taken it over
                         if now.info.status == "RUNNING" and now.data.tags[OWNER] == name:
                             self.client.set_terminated(run.info.run_id, "KILLED")
+
+    def log(self, run_id: str, curves: Sequence[Curve], params: dict[str, Any], tags: Mapping[str, str]) -> None:
+        curves = [curve._replace(key=mlflow_key(curve.key)) for curve in curves]
+        self.client.log_batch(
+            run_id,
+            pending_metrics(curves, run_id, self.location.database),
+            [Param(mlflow_key(key), as_text(value)[:6000]) for key, value in flatten(params).items()],
+            [RunTag(key, value[:7000]) for key, value in tags.items()],
+        )
 
     def put(self, run: RunInfo, files: Mapping[str, str | bytes]) -> None:
         folder = self.folder_of(run)

@@ -135,7 +135,7 @@ class Study:
         import pandas as pd
 
         text = io.BytesIO(self.store.read(group.runs[seed], "episodes.csv"))
-        return pd.read_csv(text, converters={"model": from_spreadsheet_text}, float_precision="round_trip")
+        return pd.read_csv(text, converters={"model": from_spreadsheet_text})
 
 
 def _add(groups: dict[str, Group], sweep: Sweep, where: Mapping[str, Any], only: set[str] | None = None) -> bool:

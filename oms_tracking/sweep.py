@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mlflow.entities import Param, Run, RunInfo, RunTag
+from mlflow.entities import Run, RunInfo
 
 from oms.errors import InputError
 from oms_tracking import owner
@@ -69,8 +69,8 @@ class Sweep:
             store.put(info, sweep.holdings(files))
             note = f"Launched with:\n\n{markdown_code(manifest.command)}\n\nTo finish it:\n\n"
             note += markdown_code(sweep.command("resume"))
-            tags = [RunTag(DESCRIPTION, note[:7000]), RunTag(SWEEP_KEY, info.run_id if manifest.fresh else key)]
-            store.client.log_batch(info.run_id, params=[Param("command", manifest.command[:6000])], tags=tags)
+            tags = {DESCRIPTION: note, SWEEP_KEY: info.run_id if manifest.fresh else key}
+            store.log(info.run_id, [], {"command": manifest.command}, tags)
             return sweep
 
     @property

@@ -34,6 +34,7 @@ def serve(store: Store, port: int | None, *, open_browser: bool) -> int:
     command += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     # Without the job runner the server starts three times as fast, in a seventh of the memory.
     env = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "PYTHONSAFEPATH": "1"} | dict(os.environ)
+    env["MLFLOW_LOGGING_LEVEL"] = "WARNING"  # its log is shown if it stops
     print("Starting the MLflow UI…", flush=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with tempfile.TemporaryFile("w+") as log, tempfile.TemporaryDirectory() as empty:

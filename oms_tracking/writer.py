@@ -4,15 +4,14 @@ A run becomes FINISHED only after all else is written, so a half-written one is 
 """
 
 import shlex
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from mlflow.entities import Metric, Param, RunInfo, RunTag
+from mlflow.entities import RunInfo
 
 from oms_tracking import owner
-from oms_tracking.escaping import markdown_code, mlflow_key
+from oms_tracking.curves import Curve
+from oms_tracking.escaping import markdown_code
 from oms_tracking.labels import labels
 from oms_tracking.records import (
     CONFIGURATION,
@@ -26,7 +25,6 @@ from oms_tracking.records import (
     Job,
     RunData,
     as_text,
-    flatten,
 )
 from oms_tracking.store import STORE_ERRORS
 from oms_tracking.sweep import Attempt, Sweep
@@ -36,15 +34,6 @@ _AGAINST = {
     "upper_bound": "**Regret is measured against an upper bound**: the gain with the hidden state revealed.",
     "nothing": "No optimal gain is known, so there is no regret.",
 }
-
-
-def params_of(config: dict[str, Any]) -> list[Param]:
-    return [Param(mlflow_key(key), as_text(value)[:6000]) for key, value in flatten(config).items()]
-
-
-def metrics_of(name: str, values: list[float], steps: list[int]) -> list[Metric]:
-    key, now = mlflow_key(name), int(time.time() * 1000)
-    return [Metric(key, value, now, step) for value, step in zip(values, steps, strict=True)]
 
 
 @dataclass
@@ -103,31 +92,29 @@ class Writer:
             self._write(job, data, "FINISHED", {"result.json": data.to_json(), "episodes.csv": data.episodes_csv})
 
     def fail(self, job: Job, traceback: str) -> None:
-        self._write(job, None, "FAILED", {"traceback.txt": traceback})
+        cause = {"oms.error": traceback.strip().splitlines()[-1]}
+        self._write(job, None, "FAILED", {"traceback.txt": traceback}, **cause)
 
-    def _write(self, job: Job, data: RunData | None, status: str | None, files: dict[str, str]) -> None:
+    def _write(self, job: Job, data: RunData | None, status: str | None, files: dict[str, str], **tags: str) -> None:
         with self.store.lock:
-            run, params, tags, metrics = self.open_runs.get(job.key), [], {}, []
+            run, params, curves = self.open_runs.get(job.key), {}, []
             try:
                 if run is None:
-                    run = self.open_runs[job.key] = self._create(job)
-                    params = params_of(job.configuration.config | {"seed": job.seed})
-                    tags = {DESCRIPTION: self._description(run.info, "")} | (
+                    run, params = self._create(job), job.configuration.config | {"seed": job.seed}
+                    tags |= {DESCRIPTION: self._description(run.info, "")} | (
                         {LONE: "true"} if self.sweep.is_lone else {}
                     )
                 if data:
-                    for name, curve in data.curves.items():
-                        metrics += metrics_of(name, curve[run.points :], data.t[run.points :])
+                    curves = [
+                        Curve(name, values[run.points :], data.t[run.points :]) for name, values in data.curves.items()
+                    ]
+                    curves += _final_values(data) if status else []
                     if not run.has_truth:
                         tags |= _truth_tags(data) | {
                             DESCRIPTION: self._description(run.info, _AGAINST[data.regret_against])
                         }
                     run.points, run.has_truth = max(run.points, len(data.t)), True
-                if data and status:
-                    metrics += _final_metrics(data)
-                if "traceback.txt" in files:
-                    tags["oms.error"] = files["traceback.txt"].strip().splitlines()[-1][:1000]
-                self.client.log_batch(run.info.run_id, metrics, params, [RunTag(*tag) for tag in tags.items()])
+                self.store.log(run.info.run_id, curves, params, tags)
                 if status:
                     self._close(job, run.info, status, files)
             except STORE_ERRORS:
@@ -202,13 +189,13 @@ def _truth_tags(data: RunData) -> dict[str, str]:
     truth = data.truth
     tags = {f"oms.version.{package}": version for package, version in data.versions.items()}
     tags["oms.regret_against"] = data.regret_against
-    tags["oms.markov_models"] = as_text([model["name"] for model in truth["models"] if model["markov"]])[:5000]
+    tags["oms.markov_models"] = as_text([model["name"] for model in truth["models"] if model["markov"]])
     return tags | ({"oms.warnings": "; ".join(truth["warnings"])} if truth["warnings"] else {})
 
 
-def _final_metrics(data: RunData) -> list[Metric]:
+def _final_values(data: RunData) -> list[Curve]:
     values = {"steps_per_second": data.steps_per_second}
-    for name in ("optimal_gain", "fully_observed_gain", "regret_bound"):
+    for name in ("optimal_gain", "fully_observed_gain", "regret_bound", "bound_informative_from"):
         if data.truth[name] is not None:
             values[f"truth/{name}"] = data.truth[name]
-    return [metric for name, value in values.items() for metric in metrics_of(name, [value], data.t[-1:])]
+    return [Curve(name, [value], data.t[-1:]) for name, value in values.items()]

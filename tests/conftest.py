@@ -5,7 +5,7 @@ from hypothesis import settings
 
 from oms_tracking.quiet import silence_mlflow
 
-silence_mlflow()
+silence_mlflow(for_a_command=True)
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.pop("MLFLOW_TRACKING_URI", None)  # never write to a store of the developer's own
 

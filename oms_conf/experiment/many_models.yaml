@@ -1,10 +1,9 @@
 # @package _global_
 # Regret as |Φ| grows: one Markov model beside ever more random aggregations that are not.
 defaults:
+  - /models@extra_models.observation: observation
   - override /env: random_mdp
   - override /models: aggregations
-  - /models@extra_models.observation: observation
-  - _self_
 hydra:
   mode: MULTIRUN
   sweeper:
