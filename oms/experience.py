@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from oms.arrays import Floats, Ints
+from oms.compiling import compiled
 
 REWARD_LEVELS = 256
 
@@ -92,7 +92,7 @@ class Experience(ABC):
         return min(models, self.models)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _summarise(
     states: int, actions: int, pair: Ints, next_state: Ints, reward: Floats, square_reward: Floats, count: Ints
 ) -> tuple[Ints, Floats, Ints, Ints, Floats]:

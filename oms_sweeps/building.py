@@ -53,11 +53,8 @@ class Builder:
         return agent
 
     def truth(self) -> dict[str, Any]:
-        delta = self.config["algorithm"].get("delta")
-        key, cached = (
-            (self.config["horizon"], delta if isinstance(delta, float) and 0 < delta < 1 else 0.05),
-            self._cached(),
-        )
+        delta, cached = getattr(self.agent(), "delta", None), self._cached()
+        key = self.config["horizon"], delta if isinstance(delta, float) and 0 < delta < 1 else 0.05
         if key not in cached.truths:
             cached.truths[key] = describe(cached.problem, *key)
         return cached.truths[key]

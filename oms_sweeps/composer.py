@@ -16,7 +16,7 @@ from hydra._internal.hydra import Hydra
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path, get_args_parser
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
+from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
@@ -27,6 +27,7 @@ from oms_sweeps.schema import Settings, unknown
 from oms_sweeps.yaml_source import UserSource
 
 _PRIMARY = "oms"
+_TEXT_KEYS = ("path", ".name", "tracking.uri", "tracking.experiment")
 
 
 def argument_parser(command: str) -> argparse.ArgumentParser:
@@ -127,9 +128,15 @@ class Composer:
         return True
 
     def parse(self, lines: Sequence[str]) -> list[Override]:
+        return [self._parse(line) for line in lines]
+
+    def _parse(self, line: str) -> Override:
         try:
-            return self.parser.parse_overrides(list(lines))
+            return self.parser.parse_overrides([line])[0]
         except OverrideParseException as error:
+            key, _, value = line.partition("=")
+            if key.endswith(_TEXT_KEYS) and value[:1] not in ("", "'", '"'):  # Hydra's grammar would want quotes
+                return self._parse(f"{key}={QuotedString(value, Quote.single).with_quotes()}")
             cause = error.message.split("\nSee ")[0].splitlines()[-1]
             advice = "write KEY=VALUE, and put text with special characters in quotes of its own: \"key='a (b)'\""
             raise InputError(f"cannot read the override {error.override!r} ({cause}); {advice}") from None

@@ -89,7 +89,11 @@ class Request:
         if not override.is_sweep_override():
             return [override]
         values = _bounded(override, override.sweep_string_iterator(), MAX_CONFIGURATIONS)
-        return self.composer.parse([f"{override.get_key_element()}={value}" for value in values])
+        points = self.composer.parse([f"{override.get_key_element()}={value}" for value in values])
+        for point in points if override.key_or_group == "experiment" else []:
+            if any(self.composer.sweeper([point])):
+                raise InputError(f"{point.input_line} is a sweep of its own; run such experiments one at a time")
+        return points
 
 
 def _bounded(override: Override, values: Iterator[Any], limit: int = MAX_JOBS) -> list[Any]:

@@ -22,6 +22,7 @@ class ProgressBar:
         self.jobs, self.ended, self.failed = len(jobs), 0, 0
         self.total, self.steps = sum(job.configuration.config["horizon"] for job in jobs), 0.0
         self.fractions: dict[tuple[str, int], float] = {}
+        self.first_news: tuple[float, float] | None = None
         self.began = self.last_line = time.monotonic()
         layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} gone, {remaining} left]"
         self.bar = tqdm(
@@ -32,11 +33,16 @@ class ProgressBar:
         self.steps += (fraction - self.fractions.get(job.key, 0.0)) * job.configuration.config["horizon"]
         self.fractions[job.key] = fraction
         now = time.monotonic()
+        if self.first_news is None:  # the estimate leaves out the time that Ray and Numba took to start
+            self.first_news, self.last_line = (now, self.steps), now
         if not self.bar.disable:
             self.bar.set_description_str(self._counts(), refresh=False)
             self.bar.update(min(self.steps, self.total) - self.bar.n)
-        elif self.steps > 0 and (self.jobs > 1 if self.ended == self.jobs else now - self.last_line >= _LINE_SECONDS):
-            left = tqdm.format_interval(max(0.0, (now - self.began) * (self.total / self.steps - 1)))
+        elif self.steps > self.first_news[1] and (
+            self.jobs > 1 if self.ended == self.jobs else now - self.last_line >= _LINE_SECONDS
+        ):
+            rate = (self.steps - self.first_news[1]) / max(now - self.first_news[0], 1e-9)
+            left = tqdm.format_interval(max(0.0, self.total - self.steps) / rate)
             gone = tqdm.format_interval(now - self.began)
             say(f"{self.steps / self.total:4.0%}  {self._counts()}, {gone} gone, {left} left")
             self.last_line = now

@@ -59,6 +59,7 @@ def plan_search(request: Request, snapshot: Snapshot) -> dict[str, Any]:
     search = tune.model_dump() | {"space": space, "groups": groups, "budget": tune.trials, "trials": []}
     search["bases"] = {json.dumps(lines): bases(list(lines)) for lines in product(*choices)} | {_DEFAULTS: bases([])}
 
+    validate(_entries(search, None, snapshot), snapshot)
     first = {key: search_space.extremes(dimension)[0] for key, dimension in space.items()}
     for key, dimension in space.items():
         for value in search_space.extremes(dimension):

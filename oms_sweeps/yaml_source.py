@@ -48,7 +48,10 @@ class UserSource(ConfigSource):
         if file is None:
             raise ConfigLoadError(f"Config not found : {Path(self.path, config_path)}")
         text = read_text(file)
-        header = self._get_header_dict(text[:512].replace("\t", " "))
+        # Hydra looks for the header only on the very first lines, and would miss it after a title or a `---`.
+        opening = re.match(r"(?:[ \t]*(?:#.*|---|%.*)?\n)*", text)
+        package = re.search(r"(?m)^[ \t]*#[ \t]*@package[ \t]+(\S+)", opening[0] if opening else "")
+        header = {"package": package[1] if package else None}
         return ConfigResult(self.provider, f"user://{self.path}", load_yaml(text, str(file)), header)
 
     def available(self) -> bool:

@@ -45,6 +45,10 @@ def labels(configurations: Sequence[Configuration], always: Sequence[str] = ()) 
     """One distinct label for each configuration."""
     settings = [settings_of(configuration) for configuration in configurations]
     keys = list(dict.fromkeys([*always, *varying_keys(settings)]))
+    # Models are often chosen to suit the environment, and then say nothing that its name does not.
+    without_models = [key for key in keys if key.split(".")[0] not in ("models", "extra_models")]
+    if len({describe(flat, without_models) for flat in settings}) == len(settings):
+        keys = without_models
     names = [describe(flat, keys) or describe(flat, ["algorithm.name", "env.name"]) for flat in settings]
     return distinct(names, [configuration.key for configuration in configurations])
 

@@ -52,6 +52,7 @@ class ContextTree(Model):
 
 def observation(env: Environment) -> list[Model]:
     """The current observation alone."""
+    _require_discrete(env)
     model = Window(1)
     model.name = "observation"
     return [model]
@@ -65,11 +66,14 @@ def windows(
     rewards: bool = False,
 ) -> list[Model]:
     """One window for each length. Length 0 is the one-state model."""
+    if any(lengths):
+        _require_discrete(env)
     return [Window(length, actions=actions, rewards=rewards) for length in lengths]
 
 
 def all_windows(env: Environment) -> ModelSequence:
     """Windows of every length, from 0."""
+    _require_discrete(env)
     return ModelSequence(Window)
 
 
@@ -94,6 +98,11 @@ def context_trees(
             limits.check("context trees", len(found), limits.MODELS)
     values: Any = env.observations
     return [ContextTree([[values[o] for o in context] for context in splits], _tree_name(splits)) for splits in found]
+
+
+def _require_discrete(env: Environment) -> None:
+    if env.observations is None and getattr(env, "bounds", None) is not None:
+        raise InputError("this environment's observations are continuous and never repeat; use models=discretisations")
 
 
 def _tree_name(splits: Sequence[_Context]) -> str:

@@ -9,9 +9,9 @@ from math import e, log, sqrt
 from typing import Literal
 
 import numpy as np
-from numba import njit
 
 from oms.arrays import Floats
+from oms.compiling import compiled
 from oms.experience import Statistics
 from oms.planning.evi import PlausibleSet
 
@@ -122,7 +122,7 @@ def _per_successor(statistics: Statistics, table: Floats) -> Floats:
     return np.repeat(table.ravel(), np.diff(statistics.row_start))
 
 
-@njit(cache=True)
+@compiled
 def _ucrl3_ends(p: Floats, peeling: Floats, gaussian: Floats, towards: float) -> Floats:
     """By bisection, the plausible probability that is furthest from each p in the direction of `towards`."""
     ends = np.empty(len(p))

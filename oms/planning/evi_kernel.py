@@ -7,15 +7,15 @@ A row is the slice [first, end) of `successors`, kept in order of increasing val
 from math import exp, log, sqrt
 
 import numpy as np
-from numba import njit
 
 from oms.arrays import Floats, Ints
+from oms.compiling import compiled, inlined
 
 L1, BOX, KL, SUPPORT_BOX = 0, 1, 2, 3
 STEP = 0.9  # the aperiodicity constant α
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _sort_row(first: int, end: int, successors: Ints, lower: Floats, upper: Floats, u: Floats) -> None:
     """Insertion sort, which costs one pass once the order has settled."""
     for entry in range(first + 1, end):
@@ -26,7 +26,7 @@ def _sort_row(first: int, end: int, successors: Ints, lower: Floats, upper: Floa
             entry -= 1
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _l1_expectations(
     row_start: Ints, successors: Ints, p: Floats, twin: Floats, radius: Floats, u: Floats, out: Floats
 ) -> None:
@@ -45,7 +45,7 @@ def _l1_expectations(
         out[pair] = value
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _max_box(
     first: int,
     end: int,
@@ -86,7 +86,7 @@ def _max_box(
     return value
 
 
-@njit(cache=True)
+@compiled
 def _support_size(
     first: int,
     end: int,
@@ -123,7 +123,7 @@ def _support_size(
     return admitted
 
 
-@njit(cache=True)
+@compiled
 def _max_kl(first: int, end: int, successors: Ints, p: Floats, radius: float, u: Floats, best: float) -> float:
     """The largest q·u with KL(p ‖ q) ≤ radius, from its dual: the least of ν − exp(E_p ln(ν − u) − radius), ν ≥ best.
 
@@ -154,7 +154,7 @@ def _max_kl(first: int, end: int, successors: Ints, p: Floats, radius: float, u:
     return top - distance * np.expm1(mean_log - radius)
 
 
-@njit(cache=True)
+@compiled
 def best_expectations(
     kind: int,
     row_start: Ints,
@@ -201,7 +201,7 @@ def best_expectations(
             )
 
 
-@njit(cache=True)
+@compiled
 def _sort_descending(order: Ints, u: Floats) -> None:
     """Shell sort in place, which is quick on the previous sweep's order."""
     gap = 1
@@ -217,7 +217,7 @@ def _sort_descending(order: Ints, u: Floats) -> None:
         gap //= 3
 
 
-@njit(cache=True)
+@compiled
 def iterate(
     kind: int,
     row_start: Ints,

@@ -1,9 +1,9 @@
 """Alias tables, which turn one random word into one outcome."""
 
 import numpy as np
-from numba import njit
 
 from oms.arrays import Floats, Ints, offsets
+from oms.compiling import compiled
 from oms.environments.tabular import TabularEnvironment
 from oms.simulation.kernel import Sampler
 
@@ -14,7 +14,7 @@ def build_sampler(env: TabularEnvironment) -> Sampler:
     return Sampler(env.actions, first_slot, _fill(env.row_start, env.outcomes.probability, first_slot), env.unit_reward)
 
 
-@njit(cache=True)
+@compiled
 def _fill(row_start: Ints, probability: Floats, first_slot: Ints) -> Ints:
     """Vose's method. Slots beyond a row's outcomes start empty, so they are given away whole."""
     slots = np.zeros((first_slot[-1], 3), np.int64)

@@ -7,9 +7,10 @@ from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from oms.arrays import Floats, Ints
+from oms.compiling import compiled, inlined
 
 RUNNING, TEST, CAP, LENGTH = 0, 1, 2, 3
 NEVER = 2**62
@@ -78,7 +79,7 @@ def seeded(seed: np.random.SeedSequence) -> Generator:
     return np.random.SFC64(seed).state["state"]["state"].copy()
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
     """NumPy's SFC64, with its state in registers. Returns 63 random bits and the new state."""
     word = a + b + counter
@@ -86,7 +87,7 @@ def _sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, An
     return np.int64(word >> uint64(1)), b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + word, counter + uint64(1)
 
 
-@njit(cache=True)
+@compiled
 def draw(generator: Generator) -> int:
     bits, generator[0], generator[1], generator[2], generator[3] = _sfc64(
         generator[0], generator[1], generator[2], generator[3]
@@ -94,7 +95,7 @@ def draw(generator: Generator) -> int:
     return bits
 
 
-@njit(cache=True)
+@compiled
 def draw_outcome(first_slot: Ints, slots: Ints, row: int, generator: Generator) -> int:
     """The low bits choose the slot and the high bits the side, without a branch that could be mispredicted."""
     bits = draw(generator)
@@ -103,7 +104,7 @@ def draw_outcome(first_slot: Ints, slots: Ints, row: int, generator: Generator) 
     return slots[slot, 2] ^ ((slots[slot, 1] ^ slots[slot, 2]) & below)
 
 
-@njit(cache=True)
+@compiled
 def draw_action(cumulative: Floats, state: int, actions: int, generator: Generator) -> int:
     """From the state's probabilities, or uniformly during start-up."""
     uniform = (draw(generator) >> 10) / 2.0**53
@@ -115,7 +116,7 @@ def draw_action(cumulative: Floats, state: int, actions: int, generator: Generat
     return action
 
 
-@njit(cache=True)
+@compiled
 def allowance(rules: Rules, visits: Ints, steps: int) -> float:
     total = rules.constant + rules.per_root_step * sqrt(steps)
     if rules.per_root_visit:
@@ -127,7 +128,7 @@ def allowance(rules: Rules, visits: Ints, steps: int) -> float:
     return total
 
 
-@njit(cache=True)
+@compiled
 def play(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Walker, budget: int) -> tuple[int, int]:
     """Go on with a phase for at most `budget` steps. Returns why it stopped, and the steps taken."""
     can_sprint = len(walker.nodes) == 1 and rules.action.min() != RANDOMISED
@@ -161,7 +162,7 @@ def play(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Wal
     return RUNNING, taken
 
 
-@njit(cache=True)
+@compiled
 def _walk(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Walker, stretch: int) -> tuple[int, bool]:
     """Take any kind of step, until `stretch` are done or a cap binds. Returns how many, and whether one did."""
     nodes, visits, actions, first_slot = walker.nodes, walker.visits, sampler.actions, sampler.first_slot
@@ -190,7 +191,7 @@ def _walk(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Wa
     return stretch, False
 
 
-@njit(cache=True)
+@compiled
 def _lay_track(sampler: Sampler, chains: Chains, rules: Rules, view: View) -> tuple[Ints, Ints]:
     """The alias slots of the policy's action at every node, each pointing straight at the slots that follow it.
 
@@ -216,7 +217,7 @@ def _lay_track(sampler: Sampler, chains: Chains, rules: Rules, view: View) -> tu
     return cursors, track
 
 
-@njit(cache=True)
+@compiled
 def _sprint(track: Ints, cursors: Ints, rewards: Floats, caps: Ints, walker: Walker, stretch: int) -> int:
     """Take the same steps as `_walk`, but stop short of start-up and of a cap. Returns how many.
 
@@ -245,7 +246,7 @@ def _sprint(track: Ints, cursors: Ints, rewards: Floats, caps: Ints, walker: Wal
     return walked
 
 
-@njit(cache=True)
+@compiled
 def hand_over(
     fresh: Ints, totals: Ints, counts: Ints, own_counts: Ints, event_start: Ints, events: Ints, own: tuple[int, int]
 ) -> None:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from oms.arrays import Floats, Ints, group, offsets
+from oms.compiling import compiled
 from oms.experience import Events
 from oms.models.product import Graph, Product
 from oms.simulation.alias import build_sampler
@@ -130,7 +130,7 @@ def _join(left: Graph, right: Graph, models: int) -> tuple[Graph, Ints, Ints] | 
     return Graph(left.env, left.hidden[left_nodes], next_node, first_node), left_nodes, right_nodes
 
 
-@njit(cache=True)
+@compiled
 def _explore(
     left_start: Ints, left_next: Ints, right_start: Ints, right_next: Ints, first_keys: Ints, limit: int
 ) -> tuple[Ints, Ints, Ints]:

@@ -115,12 +115,18 @@ def test_the_logged_config_runs_directly(cli):
 
 @pytest.mark.parametrize("way", WAYS)
 def test_a_yaml_config_as_people_save_it(cli, folder, way):
-    text = "# @package _global_\n# à la carte\ndefaults:\n  - override /env: cue\n"
+    text = "---\n# à la carte\n# @package _global_\ndefaults:\n  - override /env: cue\n"
     text += "env:\n  length: 8\nmodels:\n  lengths: [10]\n"
     (folder / "my conf/experiment").mkdir(parents=True)
     (folder / "my conf/experiment/mine.YAML").write_bytes(WAYS[way](text))
     truth = json.loads(cli("inspect", "--config-dir", "my conf", "+experiment=mine", "--json").out)
     assert (truth["optimal_gain"], truth["models"][0]["name"]) == (0.1, "window_10")
+
+
+def test_a_number_given_as_text_is_that_number(cli):
+    assert (
+        cli("inspect", "algorithm.delta='0.1'").out == cli("inspect", "algorithm.delta=0.1").out != cli("inspect").out
+    )
 
 
 def test_broken_yaml_gets_file_and_line(cli, folder):
@@ -199,8 +205,8 @@ def test_the_yardstick_uses_each_tasks_smallest_markov_model(cli):
         (["algorithm.delta=sort(0.5,0.1)"], ["delta=0.1 seed=0", "delta=0.5 seed=0"]),
         (["models=windows,[observation,belief]"], ["windows seed=0", "observation belief seed=0"]),
         (
-            ["env.delay=1,2", "models.lengths=[2],[3]", "sweep.paired=[[env.delay,models.lengths]]"],
-            ["delay=1 lengths=[2] seed=0", "delay=2 lengths=[3] seed=0"],
+            ["env.delay=1,2", "env.high=1,0.5", "sweep.paired=[[env.delay,env.high]]"],
+            ["delay=1 high=1 seed=0", "delay=2 high=0.5 seed=0"],
         ),
         (["env=random_mdp", "env.seed=${seed}", "seed=4,5"], ["env.seed=4 seed=4", "env.seed=5 seed=5"]),
         (["+experiment=riverswim", "algorithm=tsde", "seed=7"], ["tsde riverswim seed=7"]),
@@ -243,6 +249,9 @@ def test_hydras_own_flags(cli):
         ("run env=custom env._target_=absent.make", "cannot import"),
         ("run env=gymnasium env.id=Nope-v0", "cannot make"),
         ("run env=gymnasium env.id=MountainCar-v0 models=discretisations", "outside reward_range"),
+        ("run env=circle", "use models=discretisations"),
+        ("run env=file env.path=données(1).pomdp", "cannot read données(1).pomdp"),
+        ("run -m +experiment=quickstart,riverswim", "a sweep of its own"),
         ("run seed=0,1", "needs -m"),
         ("run -m seed=range(0,1000000000)", "the limit is 100,000"),
         ("run -m seed=range(0,60000) algorithm=oms,blb", "too many jobs"),

@@ -1,0 +1,23 @@
+"""Numba with its cache on disk: beside the source, or in the user's cache folder if the install is read-only."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    try:
+        return cast(_Function, njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder at all is writable, so each process compiles for itself
+        return cast(_Function, njit(**options)(function))
+
+
+def compiled(function: _Function) -> _Function:
+    return _compile(function)
+
+
+def inlined(function: _Function) -> _Function:
+    return _compile(function, inline="always")

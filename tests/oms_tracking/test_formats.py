@@ -1,0 +1,37 @@
+"""What was stored in format 1 keeps opening. Never regenerate the files in format_1/; add a folder for a new format."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import oms_tracking
+from oms_tracking.store import Store
+
+STORED = Path(__file__).with_name("format_1")
+
+
+@pytest.fixture
+def stored_run(folder):
+    store = Store(None, create=True)
+    run_id = store.client.create_run(
+        store.experiment("oms"), tags=json.loads((STORED / "tags.json").read_text())
+    ).info.run_id
+    store.client.log_artifacts(run_id, str(STORED))
+    store.client.set_terminated(run_id)
+    return store.client, run_id
+
+
+def test_a_format_1_run_is_read_and_run_again(stored_run, cli):
+    results = oms_tracking.load()
+    assert results.final[["env.name", "horizon", "status"]].to_numpy().tolist() == [["file", 20, "finished"]]
+    assert results.curves["regret"].tolist() == json.loads((STORED / "result.json").read_text())["curves"]["regret"]
+    assert results.episodes["length"].sum() == 20
+    assert "finished" in cli("status").out
+    assert "Run " in cli("rerun", stored_run[1], "seed=1").out
+
+
+def test_a_newer_format_is_refused(stored_run, cli):
+    client, run_id = stored_run
+    client.set_tag(run_id, "oms.format", "2")
+    assert "upgrade OMS" in cli("export", expect=2).err

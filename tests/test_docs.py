@@ -1,0 +1,77 @@
+"""The commands and code in the docs run, and their links and tables match the product."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from command_line import EXAMPLES, run_oms, runs_in
+
+import oms_conf
+from oms_sweeps.schema import Settings
+from oms_tracking.records import flatten
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(), re.DOTALL)
+
+
+def commands(page):
+    return [
+        shlex.split(line)[1:] for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("oms ")
+    ]
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_option_and_key_is_documented():
+    text = "".join(path.read_text() for path in PAGES.values())
+    names = [path.stem for path in Path(oms_conf.__file__).parent.glob("*/*.yaml")]
+    for name in [*names, *flatten(Settings().model_dump())]:
+        assert re.search(rf"[`=]{re.escape(name)}\b", text), name
+
+
+def test_the_library_page(cli, folder, capsys):
+    shutil.copytree(EXAMPLES, folder, dirs_exist_ok=True)
+    running, streaming, *own = blocks("library.md", "python")
+    exec(running, {})
+    exec(streaming, {})
+    assert capsys.readouterr().out.splitlines()[::2] == ["0.9", "window_2"]
+    assert own == [(EXAMPLES / f"my_{kind}.py").read_text() for kind in ("env", "model", "agent")]
+    assert len(own[2].splitlines()) < 50
+    cli(*commands("library.md")[0])
+    assert runs_in()[0].data.metrics["average_reward"] == pytest.approx(1 / 4, abs=0.001)
+
+
+def test_the_tutorial_and_the_exports(cli, folder, capsys):
+    shutil.copy(EXAMPLES / "delivery.pomdp", folder)
+    inspect, sweep, report = commands("tutorial.md")
+    assert re.findall(r"(window_\d) +yes", cli(*inspect).out) == ["window_3"]
+    run_oms(*sweep, "tracking.report=false")
+    cli(*report)
+    assert (folder / "oms-report/figures/pseudo_regret_loglog.pdf").exists()
+    exec(blocks("reports.md", "python")[0], {})
+    assert "posterior_selection" in capsys.readouterr().out
+
+
+def test_the_examples_of_configs_and_sweeps(cli, folder):
+    for group, page in (("models", "models.md"), ("experiment", "configuration.md")):
+        (folder / "conf" / group).mkdir(parents=True)
+        (folder / "conf" / group / "mine.yaml").write_text(blocks(page, "yaml")[0])
+    assert "last_cue" in cli("inspect", "--config-dir", "conf", "env=cue", "models=mine").out
+    assert "40 jobs" in cli("run", "--config-dir", "conf", "+experiment=mine", "sweep.dry_run=true").out
+    assert "latch_north_south" in cli(*commands("models.md")[0]).out
+    dry_runs = [command for command in commands("sweeps.md") if "sweep.dry_run=true" in command]
+    assert [cli(*command).out.splitlines()[-1][:7] for command in dry_runs] == ["80 jobs", "40 tria"]
