@@ -53,9 +53,7 @@ def curve_figures(study: Study, panels: Sequence[Panel], metric: str, scale: str
         for ax, panel in zip(axes, page, strict=True):
             groups = shown_groups(panel)
             for index, group in enumerate(groups):
-                entries[group.series] = _draw(
-                    ax, group, metric, looks[group.series], scale, index / len(groups), extras
-                )
+                entries[group.series] = _draw(ax, group, metric, looks[group.series], scale, index, len(groups), extras)
             if metric.endswith("regret"):
                 _draw_bounds(ax, groups, scale, extras)
             is_bounded = panel.against_bound and metric.endswith("regret")
@@ -66,14 +64,23 @@ def curve_figures(study: Study, panels: Sequence[Panel], metric: str, scale: str
 
 
 def _draw(
-    ax: Axes, group: Group, metric: str, look: dict[str, Any], scale: str, phase: float, extras: dict[str, Artist]
+    ax: Axes,
+    group: Group,
+    metric: str,
+    look: dict[str, Any],
+    scale: str,
+    index: int,
+    crowd: int,
+    extras: dict[str, Artist],
 ) -> Artist:
-    mean, half_width = mean_and_half_width(group.curves[metric])
+    (mean, half_width), phase = mean_and_half_width(group.curves[metric]), index / crowd
     hidden = (mean <= 0) & (scale == "loglog")
     if scale == "loglog":
         ax.set_xscale("log")
         ax.set_yscale("log")
         ax.minorticks_off()
+    else:
+        ax.locator_params(axis="x", nbins=5)
     if hidden.all():
         ax.update_datalim([(group.t[0], 1), (group.t[-1], 10)])  # a log axis needs some positive range
     position = np.log(group.t) if scale == "loglog" else group.t
@@ -83,7 +90,9 @@ def _draw(
     (line,) = ax.plot(group.t, np.where(hidden, np.nan, mean), markevery=marked, **look)
     if half_width is not None and not hidden.all():  # on a log axis, a band that reaches zero runs off the bottom
         low, high = mean - half_width, mean + half_width
-        ax.fill_between(group.t, low, high, where=(~hidden).tolist(), color=look["color"], alpha=0.18, linewidth=0)
+        ax.fill_between(
+            group.t, low, high, where=(~hidden).tolist(), color=look["color"], alpha=min(0.18, 0.6 / crowd), linewidth=0
+        )
     if hidden.any():
         place: dict[str, Any] = {
             "transform": ax.get_xaxis_transform(),

@@ -30,9 +30,7 @@ def parameter_figures(study: Study, wanted: str | None) -> Iterator[Drawing]:
     is_bounded = metric != "average_reward" and any(group.regret_against == "upper_bound" for group in groups)
     measure = f"final {METRICS[metric]}" + f"\n(some {UPPER_BOUND})" * is_bounded
     for key in swept:
-        lines = _split(groups, keys, [key])
-        if lines:
-            yield _line_figure(lines, key, metric, measure)
+        yield from _line_figures(list(_split(groups, keys, [key]).values()), keys, key, metric, measure)
     for pair in combinations(swept[:3], 2):
         maps = {title: cells for title, cells in _split(groups, keys, pair).items() if _is_grid(cells, pair)}
         for suffix, page, note in style.pages(list(maps.items())):
@@ -86,11 +84,32 @@ def _file_name(words: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", words)
 
 
-def _line_figure(lines: dict[str, list[Group]], key: str, metric: str, measure: str) -> Drawing:
-    shown = dict(list(lines.items())[: style.MAX_SERIES])
+def _line_figures(lines: list[list[Group]], keys: list[str], key: str, metric: str, measure: str) -> Iterator[Drawing]:
+    """A panel for each environment, and in it a line for each set of groups that differ only in `key`."""
+    rest = [other for other in dict.fromkeys(["algorithm.name", "env.name", *keys]) if other != key]
+    in_title = [other for other in rest if other.startswith("env.") or other == "horizon"]
+    panels: dict[str, dict[str, list[Group]]] = {}
+    for line in lines:
+        label = describe(line[0].settings, [other for other in rest if other not in in_title])
+        panels.setdefault(describe(line[0].settings, in_title), {})[label] = line
+    looks = style.looks([(label, line[0].algorithm) for panel in panels.values() for label, line in panel.items()])
+    for suffix, page, note in style.pages(list(panels.items())):
+        figure, axes = style.grid(len(page))
+        entries: dict[str, Artist] = {}
+        for ax, (title, panel) in zip(axes, page, strict=True):
+            entries |= _draw_lines(ax, dict(list(panel.items())[: style.MAX_SERIES]), looks, key, metric)
+            ax.set(title=style.text(title), xlabel=style.text(key), ylabel=measure)
+        style.legend_below(figure, entries)
+        caption = f"Mean final {METRICS[metric]} with 95% t intervals. Along a line only {key} changes.{note}"
+        if any(len(panel) > style.MAX_SERIES for _, panel in page):
+            caption += f" A panel shows its first {style.MAX_SERIES} lines; use --filter."
+        yield Drawing(_file_name(f"against_{key}") + suffix, "Parameters", caption, figure)
+
+
+def _draw_lines(
+    ax: Axes, shown: dict[str, list[Group]], looks: dict[str, dict[str, Any]], key: str, metric: str
+) -> dict[str, Artist]:
     values = _values([group for line in shown.values() for group in line], key)
-    looks = style.looks([(label, line[0].algorithm) for label, line in shown.items()])
-    figure, (ax,) = style.grid(1)
     entries: dict[str, Artist] = {}
     means: list[float] = []
     for label, line in shown.items():
@@ -108,11 +127,8 @@ def _line_figure(lines: dict[str, list[Group]], key: str, metric: str, measure: 
         ax.set_xscale("log")
     elif all(isinstance(value, int) for value in values):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel=style.text(key), ylabel=measure, yscale="log" if _spans_decades(means) else "linear")
-    style.legend_below(figure, entries)
-    caption = f"Mean final {METRICS[metric]} with 95% t intervals. Along a line only {key} changes."
-    caption += f" {len(shown)} of {len(lines)} lines are drawn; use --filter." * (len(shown) < len(lines))
-    return Drawing(_file_name(f"against_{key}"), "Parameters", caption, figure)
+    ax.set_yscale("log" if _spans_decades(means) else "linear")
+    return entries
 
 
 def _heat_map(ax: Axes, groups: Sequence[Group], pair: Sequence[str], metric: str, measure: str) -> None:

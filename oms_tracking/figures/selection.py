@@ -89,7 +89,7 @@ def choice_figures(study: Study) -> Iterator[Drawing]:
             chosen = table[table["model"] == model]
             line = gain.plot(table["start"], table[f"optimistic_gain/{model}"], color=colour, drawstyle="steps-post")
             entries[_legend_name(group, model)] = line[0]
-            penalty.plot(table["start"], table[f"penalty/{model}"], color=colour, linewidth=0.7)
+            penalty.plot(table["start"], table[f"penalty/{model}"], color=colour, linewidth=0.7, drawstyle="steps-post")
             gain.scatter(chosen["start"], chosen["optimistic_gain"], s=12, color=colour, zorder=3)
             penalty.scatter(chosen["start"], chosen["penalty"], s=8, color=colour, zorder=3)
             margin.scatter(chosen["start"] + chosen["length"] - 1, chosen["test_margin"], s=8, color=colour)
@@ -99,6 +99,7 @@ def choice_figures(study: Study) -> Iterator[Drawing]:
             entries["test failed"] = margin.scatter(ends, failed["test_margin"], s=45, marker="x", color="black")
         margin.axhline(0, color="black", linewidth=0.8)
         margin.set(xscale="log", yscale="symlog", xlabel="step", ylabel="test margin at the run's end")
+        margin.set_ylim(bottom=min(-2.0, 2 * table["test_margin"].min()))
         penalty.set(yscale="log" if (table["penalty"] > 0).any() else "linear", ylabel="penalty")
         gain.set(ylabel="optimistic gain", title=style.text(f"{group.label} seed={seed}", 80))
         style.legend_below(figure, entries)
