@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from importlib.metadata import version
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import common
 from common import row
 
 from oms_sweeps import local_ray
+from oms_tracking.curves import Curve
 from oms_tracking.store import Store
 
 SHORT = ("run", "-m", "algorithm=oms,ucb_ms", "horizon=1e4")
@@ -48,6 +50,21 @@ def bare_writes(run: dict[str, Any], runs: int, folder: Path) -> float:
     return time.perf_counter() - began
 
 
+def bulk_writes(run: dict[str, Any], runs: int, folder: Path) -> float:
+    """The same with OMS's own bulk insert of curves, which is the least that its writer could take."""
+    store = Store(str(folder), create=True)
+    points = [(key, list(group)) for key, group in groupby(run["metrics"], key=lambda point: point[0])]
+    curves = [Curve(key, [point[1] for point in group], [point[3] for point in group]) for key, group in points]
+    files = {path.name: path.read_bytes() for path in Path(run["artifacts"]).iterdir()}
+    experiment, began = store.experiment("bulk"), time.perf_counter()
+    for _ in range(runs):
+        info = store.client.create_run(experiment).info
+        store.log(info.run_id, curves, run["params"], run["tags"])
+        store.put(info, files)
+        store.client.set_terminated(info.run_id)
+    return time.perf_counter() - began
+
+
 def hydra_ray_launcher(python: Path, run: dict[str, Any], runs: int, folder: Path) -> float:
     store = Store(str(folder), create=True)
     store.experiment("peer")
@@ -62,11 +79,13 @@ def hydra_ray_launcher(python: Path, run: dict[str, Any], runs: int, folder: Pat
 
 def throughput(root: Path, thousand: common.Measured, peer: Path) -> None:
     run = one_run(root / "1000")
-    bare, theirs = bare_writes(run, 1000, root / "bare"), hydra_ray_launcher(peer, run, 1000, root / "peer")
+    for way, write in (("MLflow's client", bare_writes), ("our bulk insert", bulk_writes)):
+        bare = write(run, 1000, root / write.__name__)
+        source = f"{thousand.seconds:.0f} and {bare:.0f} s"
+        row(f"Time of 1,000 short runs / only writing them with {way}", thousand.seconds / bare, source, at_most=1.5)
+    theirs = hydra_ray_launcher(peer, run, 1000, root / "peer")
     source = f"{thousand.seconds:.0f} and {theirs:.0f} s; {len(run['metrics'])} points a run"
     row("Speed of 1,000 short runs / hydra-ray-launcher", theirs / thousand.seconds, source, at_least=5)
-    source = f"{thousand.seconds:.0f} and {bare:.0f} s"
-    row("Time of 1,000 short runs / writing them alone", thousand.seconds / bare, source, at_most=1.5)
 
 
 def scaling(root: Path, thousand: common.Measured) -> None:
