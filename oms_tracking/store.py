@@ -63,6 +63,13 @@ class Store:
             )
         self.lock = FileLock(location.state / "write.lock")
         try:
+            if (
+                create
+                and location.database
+                and location.database.exists()
+                and not os.access(location.database, os.W_OK)
+            ):
+                raise PermissionError("it is read-only")
             if create or (location.database and os.access(location.folder, os.W_OK)):
                 location.state.mkdir(parents=True, exist_ok=True)
                 with self.lock:

@@ -7,7 +7,6 @@ from oms.experience import Experience
 from oms.phase import Phase
 from oms.planning.discounted import discounted_values
 from oms.settings import Count, Fraction, settings
-from oms.simulation.kernel import NEVER
 
 
 @settings
@@ -21,4 +20,4 @@ class RMax(Agent):
         statistics = experience.statistics()
         missing = self.known_after - statistics.visits
         values = discounted_values(statistics, self.discount, pays_for_ever=missing > 0)
-        return Phase(policy=values.argmax(axis=1), caps=np.where(missing > 0, missing, NEVER))
+        return Phase(policy=values.argmax(axis=1), caps=np.where(missing > 0, missing, np.iinfo(np.int64).max))

@@ -1,5 +1,6 @@
 """What the compiled engine and the step-by-step driver share: asking the agent, and keeping the record."""
 
+from abc import abstractmethod
 from math import inf, isfinite, nan
 
 import numpy as np
@@ -44,8 +45,8 @@ class Driver(Experience):
     def is_unbounded(self) -> bool:
         return False
 
-    def states(self, model: int) -> int:
-        raise NotImplementedError
+    @abstractmethod
+    def states(self, model: int) -> int: ...
 
     def begin_phase(self) -> Phase:
         phase = self.agent.plan(self)
