@@ -14,7 +14,7 @@ import common
 from common import row
 
 from oms_sweeps import local_ray
-from oms_tracking.curves import Curve
+from oms_tracking.bulk import Curve
 from oms_tracking.store import Store
 
 SHORT = ("run", "-m", "algorithm=oms,ucb_ms", "horizon=1e4")
@@ -59,9 +59,8 @@ def bulk_writes(run: dict[str, Any], runs: int, folder: Path) -> float:
     experiment, began = store.experiment("bulk"), time.perf_counter()
     for _ in range(runs):
         info = store.client.create_run(experiment).info
-        store.log(info.run_id, curves, run["params"], run["tags"])
         store.put(info, files)
-        store.client.set_terminated(info.run_id)
+        store.log(info.run_id, curves, run["params"], run["tags"], "FINISHED")
     return time.perf_counter() - began
 
 

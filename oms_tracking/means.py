@@ -1,6 +1,6 @@
 """Each configuration's mean curves as MLflow metrics, so that the UI's own charts compare algorithms."""
 
-from oms_tracking.curves import Curve
+from oms_tracking.bulk import Curve
 from oms_tracking.records import CONFIGURATION, DESCRIPTION, KIND, PARENT, SWEEP, digest
 from oms_tracking.statistics import mean_and_half_width
 from oms_tracking.study import Group, Study
@@ -31,8 +31,7 @@ def write_means(writer: Writer, study: Study) -> None:
             note = f"Means over seeds with 95% t intervals. Seeds: {seeds_text(group)}.{against}"
             tags = {DESCRIPTION: note, "oms.regret_against": group.regret_against}
             client.set_tag(run_id, _AVERAGED, averaged)
-            store.log(run_id, _means(group), group.configuration.config, tags)
-            client.set_terminated(run_id, status)
+            store.log(run_id, _means(group), group.configuration.config, tags, status)
 
 
 def _means(group: Group) -> list[Curve]:

@@ -5,19 +5,22 @@ import os
 import re
 import sqlite3
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Param, Run, RunInfo, RunTag
+from mlflow.entities import Metric, Param, Run, RunInfo, RunTag
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
 from oms.errors import InputError
 from oms_tracking import owner
-from oms_tracking.curves import Curve, pending_metrics
+from oms_tracking.bulk import BulkWriter, Curve
 from oms_tracking.escaping import mlflow_key
 from oms_tracking.location import Location
 from oms_tracking.records import (
@@ -148,14 +151,34 @@ class Store:
                         if now.info.status == "RUNNING" and now.data.tags[OWNER] == name:
                             self.client.set_terminated(run.info.run_id, "KILLED")
 
-    def log(self, run_id: str, curves: Sequence[Curve], params: dict[str, Any], tags: Mapping[str, str]) -> None:
+    def log(
+        self,
+        run_id: str,
+        curves: Sequence[Curve],
+        params: dict[str, Any],
+        tags: Mapping[str, str],
+        status: str | None = None,
+    ) -> None:
+        """With a `status`, the run ends once the rest is in."""
         curves = [curve._replace(key=mlflow_key(curve.key)) for curve in curves]
+        params = {mlflow_key(key): as_text(value)[:6000] for key, value in flatten(params).items()}
+        tags, now = {key: value[:7000] for key, value in tags.items()}, int(time.time() * 1000)
+        if self._bulk and self._bulk.knows_the_tables:
+            self._bulk.write(run_id, curves, params, tags, now, status)
+            return
+        points = [
+            (key, value, step) for key, values, steps in curves for value, step in zip(values, steps, strict=True)
+        ]
+        metrics = [Metric(key, value, now, step) for key, value, step in points]
         self.client.log_batch(
-            run_id,
-            pending_metrics(curves, run_id, self.location.database),
-            [Param(mlflow_key(key), as_text(value)[:6000]) for key, value in flatten(params).items()],
-            [RunTag(key, value[:7000]) for key, value in tags.items()],
+            run_id, metrics, list(starmap(Param, params.items())), list(starmap(RunTag, tags.items()))
         )
+        if status:
+            self.client.set_terminated(run_id, status)
+
+    @cached_property
+    def _bulk(self) -> BulkWriter | None:
+        return BulkWriter(self.location.database) if self.location.database else None
 
     def put(self, run: RunInfo, files: Mapping[str, str | bytes]) -> None:
         folder = self.folder_of(run)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from mlflow.entities import RunInfo
 
 from oms_tracking import owner
-from oms_tracking.curves import Curve
+from oms_tracking.bulk import Curve
 from oms_tracking.escaping import markdown_code
 from oms_tracking.labels import labels
 from oms_tracking.records import (
@@ -114,9 +114,11 @@ class Writer:
                             DESCRIPTION: self._description(run.info, _AGAINST[data.regret_against])
                         }
                     run.points, run.has_truth = max(run.points, len(data.t)), True
-                self.store.log(run.info.run_id, curves, params, tags)
                 if status:
-                    self._close(job, run.info, status, files)
+                    self._prepare_to_end(job, run.info, status, files)
+                self.store.log(run.info.run_id, curves, params, tags, status)
+                if status:
+                    del self.open_runs[job.key]
             except STORE_ERRORS:
                 if abandoned := self.open_runs.pop(job.key, None):  # we cannot know how much of it arrived
                     self.superseded.setdefault(job.key, []).append(abandoned.info)
@@ -137,14 +139,12 @@ class Writer:
         self._drop_superseded(job.key)
         return run
 
-    def _close(self, job: Job, info: RunInfo, status: str, files: dict[str, str]) -> None:
+    def _prepare_to_end(self, job: Job, info: RunInfo, status: str, files: dict[str, str]) -> None:
         self.store.put(info, files)
         if status == "FINISHED":
             with self.ledger.open("a") as ledger:
                 ledger.write(f"\n{self.sweep.experiment} {job.configuration.key} {job.seed} {info.run_id}\n")
                 self.ledger_read = ledger.tell()
-        self.client.set_terminated(info.run_id, status)
-        del self.open_runs[job.key]
 
     def parent(self, configuration: Configuration, *, renew: bool = False) -> str:
         """The id of the run that stands for a configuration in this sweep."""

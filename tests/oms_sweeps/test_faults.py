@@ -49,9 +49,14 @@ def waiting_workers():
 DIES_MID_WRITE = """
 import itertools, os, sys
 from oms_sweeps.cli import main
-from oms_tracking.store import MlflowClient
-finish, calls = MlflowClient.set_terminated, itertools.count(1)
-MlflowClient.set_terminated = lambda *given: os.kill(os.getpid(), 9) if next(calls) == 3 else finish(*given)
+from oms_tracking.store import Store
+log, calls = Store.log, itertools.count(1)
+def log_or_die(*given):
+    if given[-1] == "FINISHED" and next(calls) == 3:
+        log(*given[:-1])
+        os.kill(os.getpid(), 9)
+    log(*given)
+Store.log = log_or_die
 main(sys.argv[1:])
 """
 

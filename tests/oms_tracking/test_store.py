@@ -1,0 +1,30 @@
+"""The embedded store."""
+
+from command_line import history
+
+from oms_tracking.bulk import Curve
+from oms_tracking.store import Store
+
+
+def test_the_bulk_writer_stores_what_mlflows_client_would(folder):
+    store, stored = Store(None, create=True), []
+    assert store._bulk.knows_the_tables
+    for store._bulk.knows_the_tables in (True, False):
+        run_id = store.create_run(store.experiment("oms"), "name", "run", {}).run_id
+        store.log(run_id, [Curve("a/b", [3.0, 1.0], [1, 5]), Curve("c", [], [])], {"x": {"y": [1, "'"]}}, {"t": "old"})
+        store.log(run_id, [Curve("a/b", [-0.1], [10**13]), Curve("c", [float("nan")], [2])], {}, {"t": "new"}, "FAILED")
+        run = store.client.get_run(run_id)
+        stored.append(
+            repr(
+                [
+                    run.info.status,
+                    run.data.params,
+                    run.data.tags,
+                    run.data.metrics,
+                    history(run, "a/b"),
+                    history(run, "c"),
+                ]
+            )
+        )
+    assert stored[0] == stored[1]
+    assert "(10000000000000, -0.1)" in stored[0]
