@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 HERE = Path(__file__).resolve().parent
 OMS = [str(Path(sys.executable).with_name("oms"))]
 STATISTICAL_RL = ["statisticalRL-learners==2.2507", "statisticalRL-environments==2.2507"]
-_PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)"
+# Not getrusage, whose peak a child process inherits from its parent.
+_PEAK = "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1024)"
 
 
 class Measured(NamedTuple):

@@ -13,7 +13,8 @@ from oms.arrays import Ints, offsets, owners, ranges
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
 from oms.errors import InputError
 from oms.models.base import Model
-from oms.planning.graphs import closed_nodes
+from oms.models.beliefs import HiddenState
+from oms.planning.graphs import closed_nodes, reachable
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Product:
 
 
 def tabulate(env: TabularEnvironment, model: Model) -> Product:
-    graph, node_memory, memories = _explore(env, model)
+    graph, node_memory, memories = _hidden_states(env) if isinstance(model, HiddenState) else _explore(env, model)
     names: dict[Hashable, int] = {}
     labels = [model.state(memory) for memory in memories]
     # Start-up memories stay apart, so that pooling them cannot make a Markov model look otherwise.
@@ -69,6 +70,14 @@ def tabulate(env: TabularEnvironment, model: Model) -> Product:
         raise InputError(f"model {model.name!r} can stay in start-up for ever on this environment: its state is None")
     rank = np.argsort(np.argsort(~recurrent, kind="stable"))
     return Product(model, graph, memories, node_memory, rank[state], len(found), [label for _, label in found])
+
+
+def _hidden_states(env: TabularEnvironment) -> tuple[Graph, Ints, list[Any]]:
+    """What `_explore` would find for the hidden state, which every run needs, without a loop in Python."""
+    is_reached = reachable(env.states, env.outcomes.state, env.outcomes.next_state, env.start.state)
+    hidden, node_of = np.flatnonzero(is_reached), np.cumsum(is_reached) - 1
+    next_node = node_of[env.outcomes.next_state[is_reached[env.outcomes.state]]]
+    return Graph(env, hidden, next_node, node_of[env.start.state]), np.arange(len(hidden)), hidden.tolist()
 
 
 def _explore(env: TabularEnvironment, model: Model) -> tuple[Graph, Ints, list[Any]]:
@@ -113,7 +122,8 @@ def _explore(env: TabularEnvironment, model: Model) -> tuple[Graph, Ints, list[A
         env.outcomes.reward.tolist(),
         env.outcomes.next_state.tolist(),
     )
-    seen = list(map(shown, env.outcomes.observation.tolist(), reached))
+    seen: list[Any] = [env.observations[index] for index in env.outcomes.observation.tolist()]
+    seen = list(zip(seen, reached, strict=True)) if model.oracle else seen
     for key in keys:  # grows
         index, hidden = divmod(key, width)
         memory, outcomes = memories[index], range(starts[hidden], starts[hidden + 1])

@@ -12,3 +12,4 @@ sweep:
   cases:
     - ["env=recall"]
     - ["env=cue", "models.lengths=[0,1,2,3,4,5,6,7]"]
+    - ["env=cue", "models.lengths=[0,1,2,3,4,5,6,7]", "algorithm=oms", "horizon=1e10"]
