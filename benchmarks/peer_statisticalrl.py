@@ -16,6 +16,10 @@ learner_class = getattr(
     importlib.import_module(f"statisticalrl_learners.MDPs_discrete.{request['name']}"), request["name"]
 )
 
+if request.get("mend"):  # KLUCRL's bisection looks for the largest feasible multiplier, and needs the smallest
+    module = sys.modules[learner_class.__module__]
+    module.search_up = module.search_down
+
 totals, seconds = [], 0.0
 for seed in range(request["seeds"]):
     np.random.seed(seed)

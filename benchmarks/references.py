@@ -1,4 +1,4 @@
-"""Our regret beside that of other implementations. Takes about a minute, or ten with --peer."""
+"""Our regret beside that of other implementations. Takes about a minute, or five with --peer."""
 
 import sys
 import warnings
@@ -69,12 +69,14 @@ def statistical_rl(*, run_peer: bool) -> None:
     for name, agent, peer in (
         ("`ucrl2`", agents.UCRL2(), "UCRL2"),
         ("`kl_ucrl`", agents.KLUCRL(), "KLUCRL"),
+        ("`kl_ucrl`", agents.KLUCRL(), "KLUCRL, bisection mended"),
         ("`ucrl3`", agents.UCRL3(), "UCRL3"),
         ("`ucrl3` with the peer's shortcut", _UCRL3WithShortcut(), "UCRL3"),
         ("`tsde`", agents.TSDE(), "PSRL"),
     ):
         if run_peer and peer not in measured:
-            earned = common.statistical_rl(name=peer, horizon=horizon, seeds=10, **as_json(env))["rewards"]
+            learner = {"name": peer.split(",")[0], "mend": "mended" in peer}
+            earned = common.statistical_rl(**learner, horizon=horizon, seeds=10, **as_json(env))["rewards"]
             measured[peer] = summary(horizon * gain - np.array(earned))
         ours = summary(regrets(env, models.observation(env), agent, horizon, 100))
         print(f"| {name} | {ours} | {peer} | {measured.get(peer, 'not run')} |", flush=True)

@@ -1,4 +1,4 @@
-"""The engine against a bare walk and against statisticalRL; memory; start-up. Takes about eight minutes."""
+"""The engine against a bare walk and against statisticalRL; memory; start-up. Takes about five minutes."""
 
 import statistics
 import sys

@@ -1,4 +1,4 @@
-"""Sweeps against hydra-ray-launcher and against the store itself; scaling; reports. Takes about half an hour."""
+"""Sweeps against hydra-ray-launcher and against the store itself; scaling; reports. Takes about twenty minutes."""
 
 import json
 import os
