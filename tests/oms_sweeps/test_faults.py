@@ -70,10 +70,12 @@ def test_the_driver_is_killed_mid_write_and_mid_sweep(gated, cli):
     assert not runs_in(status="RUNNING")
 
     Path("gated.py").write_text("raise SystemExit('jobs are frozen at launch')")
+    Path("closed").touch()
     with Process(OMS, "resume") as sweep:
-        sweep.until(lambda: len(runs_in(status="FINISHED")) > 2)
+        sweep.until(waiting_workers)
         sweep.process.kill()
-    assert len(runs_in(status="FINISHED")) < 12
+        wait_for(lambda: not sweep.descendants())
+    Path("closed").unlink()
     run_oms("resume")
     assert_undisturbed(12)
 

@@ -129,7 +129,7 @@ def test_tuning_resumes_and_saves_a_winner_that_runs(folder, cli):
     with Process(OMS, "tune", *space, *QUICK) as search:
         search.until(lambda: "2/6 trials" in search.output.err)
         search.process.kill()
-    output = run_oms("resume")
+    output = run_oms("resume", runs_in(kind="sweep")[0].info.run_id)
 
     search, validation = runs_in(kind="sweep")
     assert (search.info.status, validation.info.status) == ("FINISHED", "FINISHED")
