@@ -113,9 +113,7 @@ class Composer:
             elif flags.hydra_help:
                 self.hydra.hydra_help(self.name, parser, flags)
             elif flags.cfg:
-                self.compose(
-                    self.parse([line for line in flags.overrides if not self.parse([line])[0].is_sweep_override()])
-                )
+                self.compose([o for o in self.parse(flags.overrides) if not o.is_sweep_override()])
                 self.hydra.show_cfg(self.name, flags.overrides, flags.cfg, flags.package, flags.resolve)
             elif flags.info:
                 self.hydra.show_info(flags.info, self.name, flags.overrides)

@@ -36,8 +36,8 @@ class Request:
         given = composer.parse(lines)
         fixed = [override for override in given if not override.is_sweep_override()]
         wants_sweep, preset = composer.sweeper(fixed)
-        operational = [override for override in given if _is_operational(override)]
-        for override in [*operational, *filter(_is_operational, preset)]:
+        operational = [override for override in given if is_operational(override)]
+        for override in [*operational, *filter(is_operational, preset)]:
             if override.is_sweep_override():
                 raise InputError(f"{override.key_or_group} cannot be swept: it holds for the whole sweep")
         config = composer.compose([*filter(composer.is_group, fixed), *operational])
@@ -113,7 +113,8 @@ def _checked_seeds(values: list[Any]) -> list[int]:
         ) from None
 
 
-def _is_operational(override: Override) -> bool:
+def is_operational(override: Override) -> bool:
+    """Whether it changes only how jobs are carried out, and not which jobs they are."""
     return override.key_or_group.split(".")[0] in OPERATIONAL and override.key_or_group != "tracking.points"
 
 

@@ -34,7 +34,6 @@ class Launch:
         self.pool: Pool = RayPool(settings.ray) if on_ray or settings.ray.address else InProcess()
         self.store = store or Store(settings.tracking.uri, create=True)
         self.store.repair()
-        self.study: Study | None = None
 
     def open(self, manifest: Manifest, files: Mapping[str, bytes], *, is_lone: bool = False) -> Sweep:
         """The same jobs, asked for again, open the same sweep."""
@@ -108,7 +107,7 @@ class Launch:
             lock.release()
 
     def conclude(self, sweep: Sweep, executor: Executor, *, has_changed: bool, show: bool = True) -> int:
-        study = self.study = Study.of_sweep(sweep)
+        study = Study.of_sweep(sweep)
         lost = sum(len(group.failed) + len(group.missing) for group in study.groups)
         if show:
             _print_summary(study)

@@ -64,7 +64,7 @@ class Outbox:
             self.flush()
             return
         try:
-            write_atomically(self._path(job, "unsent"), json.dumps(asdict(data)).encode())
+            write_atomically(self._path(job, "unsent"), json.dumps(asdict(data)))
         except OSError as error:
             raise StoreDownError(
                 f"neither the store ({self.outage}) nor {self.folder} ({error.strerror}) can take results. "

@@ -106,7 +106,8 @@ class Search:
         say("Scoring the winner beside the defaults on fresh seeds.")
         code |= self.launch.run(validation, self.snapshot.files)
         print(f"\nWinner: {shlex.join(_overrides(self.search, winner).values())}")
-        scores = [self._score(self._fresh(values), Study.of_sweep(validation)) for values in (winner, None)]
+        results = Study.of_sweep(validation)
+        scores = [self._score(self._fresh(values), results) for values in (winner, None)]
         if scores[0] is not None and scores[1] is not None:
             measure = METRICS[self.search["metric"]]
             print(f"Mean {measure} on fresh seeds: {number(scores[0])}, against {number(scores[1])} with the defaults")
@@ -172,6 +173,6 @@ class Search:
         configuration, _ = _entries(self.search, winner, self.snapshot)[0]
         text = config_yaml(configuration, self.launch.settings.tracking.experiment) + "seed: 0\n"
         folder = self.launch.store.location.folder / "tuned" / self.sweep.id[:8]
-        write_atomically(folder / "tuned.yaml", text.encode())
+        write_atomically(folder / "tuned.yaml", text)
         self.launch.store.put(self.sweep.info, {"tuned.yaml": text})
         return shlex.join(["oms", "run", "--config-dir", str(folder), "--config-name", "tuned"])

@@ -1,7 +1,7 @@
 """Each configuration's mean curves as MLflow metrics, so that the UI's own charts compare algorithms."""
 
 from oms_tracking.bulk import Curve
-from oms_tracking.records import CONFIGURATION, DESCRIPTION, KIND, PARENT, SWEEP, digest
+from oms_tracking.records import DESCRIPTION, PARENT, digest
 from oms_tracking.statistics import mean_and_half_width
 from oms_tracking.study import Group, Study
 from oms_tracking.tables import METRICS, UPPER_BOUND, seeds_text
@@ -12,8 +12,7 @@ _AVERAGED = "oms.averaged"  # a digest of the seeds behind the means
 
 def write_means(writer: Writer, study: Study) -> None:
     store, client, sweep = writer.store, writer.client, writer.sweep
-    runs = store.search(f"tags.`{KIND}` = 'configuration' AND tags.`{SWEEP}` = '{sweep.id}'", sweep.experiment)
-    written = {run.data.tags[CONFIGURATION]: (run.data.tags.get(_AVERAGED), run.info.status) for run in runs}
+    written = {key: (run.data.tags.get(_AVERAGED), run.info.status) for key, run in sweep.configuration_runs().items()}
     for group in study.groups:
         averaged = digest([list(group.runs), sorted(group.failed)])
         status = "FAILED" if group.failed else "KILLED" if group.missing else "FINISHED"

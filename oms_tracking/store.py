@@ -47,11 +47,11 @@ def brief(error: BaseException) -> str:
     return re.sub(r"://[^/\s]*@", "://", (text.splitlines() or [type(error).__name__])[0][:200])
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def write_atomically(path: Path, data: str | bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        draft.write_bytes(data)
+        draft.write_bytes(data.encode() if isinstance(data, str) else data)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -184,7 +184,7 @@ class Store:
         folder = self.folder_of(run)
         with contextlib.nullcontext(folder) if folder else tempfile.TemporaryDirectory() as target:
             for name, data in files.items():
-                write_atomically(Path(target) / name, data.encode() if isinstance(data, str) else data)
+                write_atomically(Path(target) / name, data)
             if not folder:
                 self.client.log_artifacts(run.run_id, str(target))
 

@@ -92,6 +92,11 @@ class Sweep:
         assert self.info is not None
         return {name: self.store.read(self.info, f"inputs/{name}") for name in self.manifest.all_files}
 
+    def configuration_runs(self) -> dict[str, Run]:
+        """The runs that stand for this sweep's configurations, by the configuration's key."""
+        runs = self.store.search(f"tags.`{KIND}` = 'configuration' AND tags.`{SWEEP}` = '{self.id}'", self.experiment)
+        return {run.data.tags[CONFIGURATION]: run for run in runs}
+
     def take_over(self) -> None:
         with self.store.lock:
             self.store.client.set_tag(self.id, OWNER, owner.this_process())

@@ -17,7 +17,6 @@ from oms_tracking.records import (
     CONFIGURATION,
     DESCRIPTION,
     HOLDER,
-    KIND,
     LONE,
     PARENT,
     SWEEP,
@@ -51,10 +50,7 @@ class Writer:
         self.superseded: dict[tuple[str, int], list[RunInfo]] = {}
         self.parents: dict[str, str] = {}
         if not sweep.is_lone:
-            condition = f"tags.`{KIND}` = 'configuration' AND tags.`{SWEEP}` = '{sweep.id}'"
-            self.parents = {
-                r.data.tags[CONFIGURATION]: r.info.run_id for r in self.store.search(condition, sweep.experiment)
-            }
+            self.parents = {key: run.info.run_id for key, run in sweep.configuration_runs().items()}
         # Writers on this machine list what they finish here, so that overlapping sweeps store each job once.
         self.ledger = self.store.location.state / "finished.log"
         self.ledger.touch()
@@ -79,7 +75,7 @@ class Writer:
     def name(self, job: Job) -> str:
         return f"{self.labels[job.configuration.key]} seed={job.seed}"
 
-    def progress(self, job: Job, data: RunData | None) -> None:
+    def progress(self, job: Job, data: RunData) -> None:
         """Show a run that is under way, and the points that it has added."""
         self._write(job, data, None, {})
 

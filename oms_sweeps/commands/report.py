@@ -15,6 +15,6 @@ def main(options: argparse.Namespace) -> int:
     for stale in report.figures_of(folder):  # else an earlier report's figures could be taken for this one's
         stale.unlink(missing_ok=True)
     for name, data in files.items():
-        write_atomically(folder / name, data.encode() if isinstance(data, str) else data)
+        write_atomically(folder / name, data)
     print(folder / "report.html")
     return 0

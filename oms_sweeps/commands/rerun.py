@@ -8,11 +8,10 @@ from oms.errors import InputError
 from oms_sweeps.commands._words import Words
 from oms_sweeps.commands.run import list_jobs, manifest_of
 from oms_sweeps.composer import Composer
-from oms_sweeps.expansion import Request
+from oms_sweeps.expansion import Request, is_operational
 from oms_sweeps.freezing import freeze, validate
 from oms_sweeps.launch import Launch, command_line
 from oms_sweeps.progress import say
-from oms_sweeps.schema import OPERATIONAL
 from oms_sweeps.snapshot import Snapshot
 from oms_sweeps.yaml_source import load_yaml
 from oms_tracking.escaping import mlflow_key
@@ -40,9 +39,7 @@ def main(options: argparse.Namespace) -> int:
     validate(entries, snapshot)
     if request.settings.sweep.dry_run:
         return list_jobs(entries)
-    is_check = all(
-        o.key_or_group.split(".")[0] in OPERATIONAL and o.key_or_group != "tracking.points" for o in overrides
-    )
+    is_check = all(map(is_operational, overrides))
     manifest = manifest_of(request, entries, command_line("rerun", options.words))
     manifest.fresh |= is_check
 
