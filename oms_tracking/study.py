@@ -116,10 +116,16 @@ class Study:
     @cached_property
     def panels(self) -> list[Panel]:
         by_key: dict[str, list[Group]] = {}
+        # A group's code includes its agent's. The environment's is among the files that all its groups have.
+        shared: dict[str, set[str]] = {}
+        for group in self.finished:
+            paths = set(group.configuration.code)
+            shared.setdefault(group.configuration.config["env"]["_target_"], paths).intersection_update(paths)
         for group in self.finished:
             configuration, env = group.configuration, group.configuration.config["env"]
             files = [name for path, name in configuration.inputs.items() if path in env.values()]
-            code = {} if env["_target_"].startswith("oms.") else configuration.code
+            own_paths = [] if env["_target_"].startswith("oms.") else sorted(shared[env["_target_"]])
+            code = [configuration.code[path] for path in own_paths]
             key = digest([sorted(env.items()), files, code, configuration.config["horizon"], group.regret_against])
             by_key.setdefault(key, []).append(group)
         keys = varying_keys([group.settings for group in self.finished])

@@ -4,13 +4,14 @@ import csv
 import html
 import io
 import re
+import shutil
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from command_line import QUICK, history, runs_in
+from command_line import EXAMPLES, QUICK, history, runs_in
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import oms_tracking
@@ -142,3 +143,14 @@ def test_an_algorithm_keeps_its_colour():
     alone, among = style.looks([("a", "blb")]), style.looks([("x", "oms"), ("a", "blb"), ("b", "blb")])
     assert alone["a"] == among["a"] != among["b"]
     assert among["a"]["color"] == among["b"]["color"] != among["x"]["color"]
+
+
+def test_own_and_built_in_agents_share_a_panel_until_the_environment_changes(cli, folder):
+    shutil.copytree(EXAMPLES, folder, dirs_exist_ok=True)
+    task = ("run", "env=custom", "env._target_=my_env.blinker", "models.lengths=[3]", *QUICK)
+    cli(*task)
+    cli(*task, "algorithm=custom", "algorithm._target_=my_agent.Bonus")
+    Path("my_env.py").write_text(Path("my_env.py").read_text().replace("period: int = 3", "period: int = 2"))
+    cli(*task)
+    panels = Study.load(Store(None), [], {"env.name": "custom"}).panels
+    assert sorted(len(panel.groups) for panel in panels) == [1, 2]
