@@ -12,9 +12,9 @@ from oms import limits
 from oms.arrays import Ints, offsets, owners, ranges
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
 from oms.errors import InputError
+from oms.graphs import closed_nodes, reachable
 from oms.models.base import Model
 from oms.models.beliefs import HiddenState
-from oms.planning.graphs import closed_nodes, reachable
 
 
 @dataclass(frozen=True, eq=False)

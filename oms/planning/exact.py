@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from oms.arrays import Floats, Ints
 from oms.errors import PlanningError
-from oms.planning.graphs import closed_nodes, components
+from oms.graphs import closed_nodes, components
 from oms.planning.mdp import MDP
 
 _SWEEPS = 2_000

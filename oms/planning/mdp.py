@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from oms.arrays import Bools, Floats, Ints, sums
 from oms.environments.tabular import Outcomes, TabularEnvironment
-from oms.planning.graphs import components, reachable
+from oms.graphs import components, reachable
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ import numpy as np
 
 from oms.environments.tabular import TabularEnvironment
 from oms.errors import PlanningError, TooLargeError
+from oms.graphs import reachable
 from oms.models.beliefs import Belief, HiddenState
 from oms.models.product import Product, tabulate
 from oms.planning.exact import Solution, solve
-from oms.planning.graphs import reachable
 from oms.planning.mdp import MDP
 from oms.truth.markov import decide, induced_mdp
 
