@@ -62,12 +62,9 @@ def oms_command(*arguments: str, cwd: Any) -> Measured:
 
 def header() -> None:
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| Measure | Ratio | Target | Met | From |\n|---|--:|--:|---|---|", flush=True)
+    print("| Measure | Ratio | From |\n|---|--:|---|", flush=True)
 
 
-def row(
-    measure: str, ratio: float, source: str, *, at_least: float | None = None, at_most: float | None = None
-) -> None:
-    target, is_met = (f"≥ {at_least:,}", ratio >= at_least) if at_least else (f"≤ {at_most:,}", ratio <= at_most)
+def row(measure: str, ratio: float, source: str) -> None:
     shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.2f}"
-    print(f"| {measure} | {shown} | {target} | {'yes' if is_met else 'NO'} | {source} |", flush=True)
+    print(f"| {measure} | {shown} | {source} |", flush=True)

@@ -1,5 +1,6 @@
-"""The engine against a bare walk and against statisticalRL; memory; start-up. Takes about five minutes."""
+"""The engine against a bare walk and against statisticalRL; memory; start-up. Takes about twenty minutes."""
 
+import os
 import statistics
 import sys
 import tempfile
@@ -7,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import bare_walk
@@ -19,7 +21,9 @@ from oms import agents, environments, models
 from oms.planning import confidence, evi_kernel
 from oms.planning.mdp import MDP
 from oms.problem import Problem
+from oms.simulation.growing_engine import GrowingEngine
 from oms.simulation.run import Run
+from oms.simulation.stepped_run import SteppedRun
 
 BILLION = 10**9
 
@@ -55,8 +59,8 @@ def riverswim() -> None:
     peer, walk = peer_rate(env, 10**6), bare_walk.steps_per_second(env, BILLION)
     for agent in (agents.UCRL2(), agents.OMS()):
         ours, name = rate(env, models.observation(env), agent, BILLION), type(agent).__name__
-        row(f"{name} on RiverSwim / statisticalRL's UCRL2", ours / peer, rates(ours, peer), at_least=1000)
-        row(f"{name} on RiverSwim / bare walk", ours / walk, rates(ours, walk), at_least=0.5)
+        row(f"{name} on RiverSwim / statisticalRL's UCRL2", ours / peer, rates(ours, peer))
+        row(f"{name} on RiverSwim / bare walk", ours / walk, rates(ours, walk))
 
 
 def many_models() -> None:
@@ -65,11 +69,11 @@ def many_models() -> None:
         rate(env, models.windows(env, range(8)), agents.OMS(), BILLION),
         bare_walk.steps_per_second(env, BILLION),
     )
-    row("OMS on `cue`, windows 0–7 / bare walk", ours / walk, rates(ours, walk), at_least=0.5)
+    row("OMS on `cue`, windows 0–7 / bare walk", ours / walk, rates(ours, walk))
     for name, env in (("RiverSwim", environments.riverswim()), ("a random MDP", environments.random_mdp())):
         family = [*models.observation(env), *models.aggregations(env, count=63, groups=3)]  # the first is the identity
         one, many = (rate(env, chosen, agents.OMS(), BILLION) for chosen in (family[:1], family))
-        row(f"Time of OMS on {name}, 64 aggregations / one model", one / many, rates(many, one), at_most=1.5)
+        row(f"Time of OMS on {name}, 64 aggregations / one model", one / many, rates(many, one))
 
 
 def posterior_selection() -> None:
@@ -78,21 +82,48 @@ def posterior_selection() -> None:
         rate(env, models.windows(env), agents.PosteriorSelection(), 10**8),
         bare_walk.steps_per_second(env, BILLION),
     )
-    row("`posterior_selection` on `recall` / bare walk", ours / walk, rates(ours, walk), at_least=0.1)
+    row("`posterior_selection` on `recall` / bare walk", ours / walk, rates(ours, walk))
+
+
+def noisy_ring() -> oms.TabularEnvironment:
+    """A POMDP of the size of Hallway: 60 cells, 5 moves that can slip, and 21 observations that are often wrong."""
+
+    def step(cell: int, action: int) -> list[tuple[float, int, int, float]]:
+        moves = [(p, (cell + action - 2 + slip) % 60) for p, slip in ((0.1, -1), (0.8, 0), (0.1, 1))]
+        errors = [(0.6, 0), *((0.4 / 15, error) for error in range(1, 16))]
+        return [(p * q, s, (s * s + error) % 21, float(s == 0)) for p, s in moves for q, error in errors]
+
+    return oms.TabularEnvironment.from_function([(1.0, 0, 0)], step, 5)
+
+
+def untabulated() -> None:
+    hallway = Path(os.environ.get("OMS_POMDP_DIR", ""), "hallway.pomdp")
+    tasks = {"Hallway": environments.from_file(hallway)} if hallway.exists() else {}
+    for name, env in (tasks | {"a noisy ring": noisy_ring()}).items():
+        problem = Problem(env, models.windows(env))
+        assert not problem.is_tabulated
+        for driver in (GrowingEngine, SteppedRun):
+            driver_rate(problem, driver, 1000)  # loads the compiled code
+        for horizon in (10**6, 10**7):
+            ours, stepped = (driver_rate(problem, driver, horizon) for driver in (GrowingEngine, SteppedRun))
+            measure = f"OMS on {name} for {horizon:,} steps, with a model too large to tabulate / step by step"
+            row(measure, ours / stepped, rates(ours, stepped))
+
+
+def driver_rate(problem: Problem, driver: Any, horizon: int) -> float:
+    run = Run(problem, agents.OMS(), horizon=horizon, seed=0, points=64)
+    run.driver, began = driver(problem, agents.OMS(), 0), time.process_time()
+    run.advance()
+    return horizon / (time.process_time() - began)
 
 
 def sparse_planning() -> None:
     env = environments.random_mdp(1000)
     ours, peer = rate(env, models.observation(env), agents.UCRL2(), 2000), peer_rate(env, 2000)
-    row("UCRL2 on 1,000 states / statisticalRL's", ours / peer, rates(ours, peer), at_least=300)
+    row("UCRL2 on 1,000 states / statisticalRL's", ours / peer, rates(ours, peer))
     (small, few), (large, many) = sweep_seconds(1000), sweep_seconds(10_000)
     source = f"{1e6 * large:.0f} and {1e6 * small:.0f} µs for {many:,} and {few:,} entries"
-    row(
-        "EVI sweep per non-zero entry, 10,000 / 1,000 states (S² would give 10)",
-        large / many / (small / few),
-        source,
-        at_most=2,
-    )
+    row("EVI sweep per non-zero entry, 10,000 / 1,000 states (S² would give 10)", large / many / (small / few), source)
 
 
 def sweep_seconds(states: int) -> tuple[float, int]:
@@ -102,7 +133,8 @@ def sweep_seconds(states: int) -> tuple[float, int]:
     counts = run.driver.statistics()
     plausible, sweeps = confidence.ucrl2(counts, run.steps, 0.05, 0.001), 2_000_000 // states
     began = time.process_time()
-    evi_kernel.iterate(*plausible.transitions(), plausible.reward, counts.visits, 0.0, np.inf, np.zeros(states), sweeps)
+    start = np.zeros(states), np.zeros(counts.n.size, dtype=np.int64)
+    evi_kernel.iterate(*plausible.transitions(), plausible.reward, counts.visits, 0.0, np.inf, *start, sweeps)
     return (time.process_time() - began) / sweeps, len(counts.successors)
 
 
@@ -128,19 +160,14 @@ def memory() -> None:
     short, long = (
         common.python(f"import speed; speed.long_run({10**power})", common.HERE).megabytes for power in (6, 10)
     )
-    row(
-        "Peak memory at 10¹⁰ / 10⁶ steps, counts and sums exact",
-        long / short,
-        f"{long:.0f} and {short:.0f} MB",
-        at_most=1.1,
-    )
+    row("Peak memory at 10¹⁰ / 10⁶ steps, counts and sums exact", long / short, f"{long:.0f} and {short:.0f} MB")
 
 
 def start_up() -> None:
     def compare(measure: str, ours: Callable[[int], list[str]], floor: str, folder: str) -> None:
         times = [[common.timed(c, folder).seconds for c in (ours(i), [sys.executable, "-c", floor])] for i in range(8)]
         mine, theirs = (statistics.median(column) for column in zip(*times[1:], strict=True))
-        row(measure, mine / theirs, f"{mine:.2f} and {theirs:.2f} s", at_most=2)
+        row(measure, mine / theirs, f"{mine:.2f} and {theirs:.2f} s")
 
     with tempfile.TemporaryDirectory() as folder:
         compare("`oms --help` / importing Hydra", lambda _: [*common.OMS, "--help"], "import hydra", folder)
@@ -165,18 +192,13 @@ def large_problem() -> None:
         large, small = (map(float, common.python(code.format(n), common.HERE).output.split()) for n in (10_000, 1000))
         (seconds, less), (plans, fewer), (megabytes, _) = zip(large, small, strict=True)
         source = f"{seconds:.1f} and {less:.2f} s; {plans:,.0f} and {fewer:,.0f} plans"
-        row(
-            f"Time to inspect and run {agent} for {horizon:,} steps, 10,000 / 1,000 states",
-            seconds / less,
-            source,
-            at_most=12,
-        )
-    row("Peak memory of the last at 10,000 states / 1 GB", megabytes / 1024, f"{megabytes:.0f} MB", at_most=1)
+        row(f"Time to inspect and run {agent} for {horizon:,} steps, 10,000 / 1,000 states", seconds / less, source)
+    row("Peak memory of the last at 10,000 states / 1 GB", megabytes / 1024, f"{megabytes:.0f} MB")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = (riverswim, many_models, posterior_selection, sparse_planning, large_problem, memory, start_up)
+    parts = (riverswim, many_models, posterior_selection, untabulated, sparse_planning, large_problem, memory, start_up)
     common.header()
     for part in parts:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:

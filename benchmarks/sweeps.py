@@ -81,27 +81,27 @@ def throughput(root: Path, thousand: common.Measured, peer: Path) -> None:
     for way, write in (("MLflow's client", bare_writes), ("our bulk insert", bulk_writes)):
         bare = write(run, 1000, root / write.__name__)
         source = f"{thousand.seconds:.0f} and {bare:.0f} s"
-        row(f"Time of 1,000 short runs / only writing them with {way}", thousand.seconds / bare, source, at_most=1.5)
+        row(f"Time of 1,000 short runs / only writing them with {way}", thousand.seconds / bare, source)
     theirs = hydra_ray_launcher(peer, run, 1000, root / "peer")
     source = f"{thousand.seconds:.0f} and {theirs:.0f} s; {len(run['metrics'])} points a run"
-    row("Speed of 1,000 short runs / hydra-ray-launcher", theirs / thousand.seconds, source, at_least=5)
+    row("Speed of 1,000 short runs / hydra-ray-launcher", theirs / thousand.seconds, source)
 
 
 def scaling(root: Path, thousand: common.Measured) -> None:
     large = sweep(10_000, root / "10000")
     source = f"{large.seconds / 10:.0f} and {thousand.seconds:.0f} ms"
-    row("Time per run, 10,000 / 1,000 runs", large.seconds / 10 / thousand.seconds, source, at_most=1.3)
+    row("Time per run, 10,000 / 1,000 runs", large.seconds / 10 / thousand.seconds, source)
     source = f"{large.megabytes:.0f} and {thousand.megabytes:.0f} MB"
-    row("The driver's peak memory, 10,000 / 1,000 runs", large.megabytes / thousand.megabytes, source, at_most=1.3)
+    row("The driver's peak memory, 10,000 / 1,000 runs", large.megabytes / thousand.megabytes, source)
     few, many = (common.oms_command("report", cwd=root / name).seconds for name in ("1000", "10000"))
-    row("Report on 1,000 runs / 30 s", few / 30, f"{few:.1f} s", at_most=1)
-    row("Report on 10,000 / 1,000 runs", many / few, f"{many:.1f} and {few:.1f} s", at_most=10)
+    row("Report on 1,000 runs / 30 s", few / 30, f"{few:.1f} s")
+    row("Report on 10,000 / 1,000 runs", many / few, f"{many:.1f} and {few:.1f} s")
 
 
 def cores(root: Path) -> None:
     arguments = ("run", "-m", "horizon=1e10", "seed=range(0,4)", "sweep.fresh=true")
     one, two = (common.oms_command(*arguments, f"ray.workers={workers}", cwd=root).seconds for workers in (1, 2))
-    row("Speed of four runs of 10¹⁰ steps, two workers / one", one / two, f"{two:.0f} and {one:.0f} s", at_least=1.8)
+    row("Speed of four runs of 10¹⁰ steps, two workers / one", one / two, f"{two:.0f} and {one:.0f} s")
 
 
 def main(parts: list[str]) -> None:

@@ -11,7 +11,8 @@ from oms.errors import InputError, PlanningError
 from oms.experience import Experience, Statistics
 from oms.models import Model
 from oms.phase import Outcome, Phase, RewardTest
-from oms.planning.evi import PlausibleSet, extended_value_iteration
+from oms.planning.evi import extended_value_iteration
+from oms.planning.plausible import PlausibleSet
 from oms.result import Result
 
 __all__ = [

@@ -33,8 +33,9 @@ def run(
 ) -> Result:
     """Play a copy of `agent` for `horizon` steps, reading its curves at up to `points` of them."""
     problem = Problem(env, models)
+    cautions = problem_warnings(problem)  # this also checks a live environment
     simulation = Run(problem, agent, horizon=horizon, seed=seed, points=points)
-    for warning in problem_warnings(problem):
+    for warning in cautions:
         warnings.warn(warning, stacklevel=4)
     simulation.advance()
     return simulation.result()
@@ -56,7 +57,7 @@ class Stream:
     """Drives a copy of `agent` on your own stream: call `act`, then `observe` with what followed, in turn.
 
     A model's states are taken on as they are met. To plan on a known set from the start, as the compiled engine
-    does, give `states` a list of them for each model; any other state then counts as start-up.
+    does, give `states` a list of them for each model; any other state then counts as start-up at first.
     """
 
     @checked
@@ -80,7 +81,7 @@ class Stream:
         if states is not None and (isinstance(models, ModelSequence) or len(states) != len(models)):
             raise InputError("states needs one entry for each model of a finite list")
         self._stepper = Stepper(
-            copy.deepcopy(agent), models, actions=actions, reward_range=reward_range, seed=seed, declared=states
+            copy.deepcopy(agent), models, actions=actions, reward_range=reward_range, seed=seed, told=states
         )
         self._stepper.begin(first_observation)
 

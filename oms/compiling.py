@@ -21,3 +21,8 @@ def compiled(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     return _compile(function, inline="always")
+
+
+def without_allocating(function: _Function) -> _Function:
+    """For a loop that makes no array: Numba then counts no references, which would cost more than the loop's work."""
+    return _compile(function, _nrt=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oms.arrays import Floats, Ints
+from oms.arrays import Bools, Floats, Ints
 from oms.compiling import compiled
 
 REWARD_LEVELS = 256
@@ -25,6 +25,14 @@ class Events(NamedTuple):
     square_reward: Floats  # the mean of the square
     count: Ints  # type: ignore[assignment]
 
+    def renumbered(self, number: Ints, actions: int) -> "Events":
+        """With each state's new `number`, in order again, and without the steps from or to a negative one."""
+        state, action = np.divmod(self.pair, actions)
+        state, next_state = number[state], number[self.next_state]
+        pair, kept = state * actions + action, np.flatnonzero((state >= 0) & (next_state >= 0))
+        kept = kept[np.argsort(pair[kept] * len(number) + next_state[kept], kind="stable")]
+        return Events(pair[kept], next_state[kept], self.reward[kept], self.square_reward[kept], self.count[kept])
+
 
 class JointEvents(NamedTuple):
     """Kinds of step with the states of several models side by side, one column each; −1 during start-up."""
@@ -42,6 +50,9 @@ class Statistics:
 
     Transitions are sparse: the pair `p = state * actions + action` has led to `successors[i]` with frequency
     `frequencies[i]`, for i from `row_start[p]` up to `row_start[p + 1]`.
+
+    A state keeps its number for the whole run, even after it has proved to be out of reach. Being optimistic about
+    such a state costs linear regret, so our planners leave out those that are not `in_reach`.
     """
 
     visits: Ints
@@ -52,8 +63,9 @@ class Statistics:
     successors: Ints
     frequencies: Floats
 
-    def __init__(self, states: int, actions: int, events: Events) -> None:
-        self.states, self.actions, self._events = states, actions, events
+    def __init__(self, states: int, actions: int, events: Events, lost: Ints | None = None) -> None:
+        self.states, self.actions, self._events, self._lost = states, actions, events, lost
+        self.states_in_reach = states - (0 if lost is None else len(lost))  # S in the papers
         tallies, moments, self.row_start, self.successors, self.frequencies = _summarise(states, actions, *events)
         self.visits, self.n, self.mean_reward, self.reward_variance = tallies[0], tallies[1], moments[0], moments[1]
 
@@ -63,12 +75,28 @@ class Statistics:
         happened = self._events.count > 0
         return Events._make(column[happened] for column in self._events)
 
+    @property
+    def in_reach(self) -> Bools:
+        """For each state, False if the run has shown that it cannot get there, or not any more."""
+        kept = np.ones(self.states, dtype=bool)
+        if self._lost is not None:
+            kept[self._lost] = False
+        return kept
+
+    def within_reach(self) -> "Statistics":
+        """The steps between the states that are in reach, with those states numbered afresh."""
+        if self.states_in_reach == self.states:
+            return self
+        number = np.where(self.in_reach, np.cumsum(self.in_reach) - 1, -1)
+        return Statistics(self.states_in_reach, self.actions, self._events.renumbered(number, self.actions))
+
 
 class Experience(ABC):
     """The agent's view of a run. Models are referred to by their index."""
 
     t: int  # the number of the next step, from 1
     actions: int
+    is_large: bool = False  # whether some model was too large to tabulate, so that each plan is dear
 
     @property
     @abstractmethod

@@ -2,7 +2,8 @@
 
 from oms.errors import TooLargeError
 
-STATES = 250_000  # of an environment, and of each model
+STATES = 250_000  # of an environment, and of a model that is tabulated
+MET_STATES = 10_000_000  # of a model whose states are taken on as they are met
 ACTIONS = 10_000
 OUTCOMES = 10_000_000  # non-zero transitions of an environment, and of its product with one model
 MODELS = 1_000
@@ -10,7 +11,7 @@ WINDOW = 1_000
 HORIZON = 10**13  # step counts stay exact as floats, which is how MLflow and most readers hold them
 FILE_BYTES = 200_000_000
 BELIEFS = 20_000
-DENSE_ENTRIES = 20_000_000  # S·A·S, for the agents that draw a whole transition matrix
+DENSE_ENTRIES = 20_000_000  # S·A·S, up to which the sampling agents draw a whole transition matrix
 
 
 def check(what: str, size: int, limit: int) -> None:

@@ -31,7 +31,8 @@ class RewardTest:
 class Phase:
     """Follow `policy` in the states of `model` until the test fails, a cap is reached or `length` steps are done.
 
-    Steps taken while the model is still starting up are random, and do not count as part of the phase.
+    Steps taken while the model is still starting up are random, and do not count as part of the phase. Once its
+    `start_up_steps` are over, such a step ends the phase, as a state does that the policy does not cover.
     """
 
     model: int = 0

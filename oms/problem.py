@@ -1,5 +1,6 @@
 """An environment with its models, and everything derived from the two that runs can share."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,7 +10,7 @@ from oms import limits
 from oms.arrays import Ints
 from oms.environments.live import Environment, LiveEnvironment
 from oms.environments.tabular import TabularEnvironment
-from oms.errors import InputError
+from oms.errors import InputError, PlanningError, TooLargeError
 from oms.models.base import Model, ModelSequence
 from oms.models.product import Product, tabulate
 from oms.simulation.tables import Tables, build_tables
@@ -24,6 +25,7 @@ class Problem:
     def __init__(self, env: Environment, models: Models) -> None:
         check_environment(env)
         self.env = env
+        self.failure = ""  # why a table's gain is unknown
         self.sequence = models if isinstance(models, ModelSequence) else None
         self.models = [] if isinstance(models, ModelSequence) else checked_models(models)
         self.has_oracle = any(model.oracle for model in self.models)
@@ -31,23 +33,44 @@ class Problem:
             raise InputError("an oracle model needs an environment with a transition table")
 
     @property
-    def is_compiled(self) -> bool:
-        """Whether runs use the compiled engine and not the step-by-step driver."""
+    def is_tabulated(self) -> bool:
+        """Whether every model is known in advance, as a table against the environment."""
         return self.sequence is None and all(self.products)
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether runs use a compiled engine and not the step-by-step driver."""
+        is_finite = self.sequence is None and all(model.finite for model in self.models)
+        return is_finite and isinstance(self.env, TabularEnvironment)
 
     @cached_property
     def products(self) -> list[Product | None]:
-        env = self.env
-        return [tabulate(env, m) if m.finite and isinstance(env, TabularEnvironment) else None for m in self.models]
+        """None for a model that is not finite or is too large, and on a live environment."""
+        products: list[Product | None] = [None] * len(self.models)
+        for index, model in enumerate(self.models):
+            if model.finite and isinstance(self.env, TabularEnvironment):
+                with contextlib.suppress(TooLargeError):
+                    products[index] = tabulate(self.env, model)
+        return products
 
     @cached_property
     def verdicts(self) -> list[Verdict]:
-        return [decide(product) if product else Verdict(None) for product in self.products]
+        def unknown(model: Model) -> Verdict:
+            if model.finite and isinstance(self.env, TabularEnvironment):
+                return Verdict(None, reason="too large to tabulate, so its states are taken on as they are met")
+            return Verdict(None, reason="runs step by step, so nothing is known about it in advance")
+
+        pairs = zip(self.models, self.products, strict=True)
+        return [decide(product) if product else unknown(model) for model, product in pairs]
 
     @cached_property
-    def fully_observed(self) -> Reference:
-        assert isinstance(self.env, TabularEnvironment)
-        return fully_observed(self.env)
+    def fully_observed(self) -> Reference | None:
+        """None without a table, or for the reason in `failure`."""
+        try:
+            return fully_observed(self.env) if isinstance(self.env, TabularEnvironment) else None
+        except PlanningError as error:
+            self.failure = str(error)
+            return None
 
     @cached_property
     def optimum(self) -> Reference | None:
@@ -67,25 +90,25 @@ class Problem:
     @cached_property
     def reference(self) -> Reference | None:
         """What regret is measured against. An agent with an oracle can reach the fully observed gain."""
-        if isinstance(self.env, LiveEnvironment):
-            return None
         return self.fully_observed if self.has_oracle else self.optimum or self.fully_observed
 
     @property
     def reference_gain(self) -> float | None:
-        return self.reference.solution.gain if self.reference else self.optimal_gain
+        if isinstance(self.env, LiveEnvironment):
+            return self.env.optimal_gain
+        return self.reference.solution.gain if self.reference else None
 
     @property
     def regret_against(self) -> RegretAgainst:
         if self.reference:
             return "optimal_gain" if self.reference.exact else "upper_bound"
-        return "nothing" if self.optimal_gain is None else "optimal_gain"
+        return "nothing" if self.reference_gain is None else "optimal_gain"
 
     @cached_property
     def with_optimal_policy(self) -> tuple["Problem", Ints]:
         """The same environment with the reference model alone, and that model's optimal policy."""
         if self.reference is None:
-            raise InputError("the optimal agent needs an environment with a transition table")
+            raise InputError(f"the optimal agent cannot play: {self.failure or 'it needs a transition table'}")
         product = self.reference.product
         alone = Problem(self.env, [product.model])
         alone.reference = self.reference
@@ -94,9 +117,9 @@ class Problem:
 
     @cached_property
     def tables(self) -> Tables:
-        """The compiled engine's tables; for the step-by-step driver, those of the environment alone."""
-        assert self.reference is not None
-        return build_tables([p for p in self.products if p] if self.is_compiled else [], self.reference)
+        """The tables of all models; if some have none, those of the environment alone."""
+        assert isinstance(self.env, TabularEnvironment)
+        return build_tables(self.env, [p for p in self.products if p] if self.is_tabulated else [], self.reference)
 
 
 def check_environment(env: Environment) -> None:

@@ -24,14 +24,21 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, else Latin-1, with line ends as \\n and no-break spaces as spaces."""
     data = read_bytes(path)
+    try:
+        return decode(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def decode(data: bytes) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, else Latin-1, with line ends as \\n and no-break spaces as spaces."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), _unmarked_encoding(data))
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
-            raise InputError(f"{path}: byte {error.start} is not valid {encoding}; save the file as UTF-8") from None
+            raise InputError(f"byte {error.start} is not valid {encoding}; save the file as UTF-8") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     return text.lstrip("\ufeff").rstrip("\x1a")  # DOS editors end a file with Ctrl-Z

@@ -1,5 +1,5 @@
 """The version of the numerics, which is part of every run's identity."""
 
 # Raise this with any change that alters a result, so that stored runs are not reused as if they were current.
-# tests/oms/test_determinism.py pins the results that belong to this number.
-NUMERICS = 1
+# Only a wrong result may change: name the fault in corrections.py. tests/oms/test_determinism.py pins right ones.
+NUMERICS = 2

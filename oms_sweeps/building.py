@@ -1,12 +1,13 @@
 """From a frozen configuration to the objects that `oms` runs, on the driver and on workers alike."""
 
+import contextlib
 import importlib
 import inspect
 import pkgutil
 import sys
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,13 @@ from pydantic import ValidationError
 
 from oms.agents.base import Agent, check_models
 from oms.agents.baselines import Optimal, Random
-from oms.environments.live import LiveEnvironment
+from oms.corrections import Correction, note, recording
+from oms.environments.live import Environment, LiveEnvironment
+from oms.environments.tabular import TabularEnvironment
 from oms.errors import InputError
 from oms.models.base import Model, ModelSequence
 from oms.problem import Problem, check_environment
+from oms.randomness import seeded
 from oms.simulation.stepped_run import SteppedRun
 from oms.truth.inspection import describe
 from oms_sweeps.schema import explain, unknown
@@ -26,11 +30,16 @@ from oms_sweeps.snapshot import is_path_key
 from oms_tracking.records import Configuration, digest
 
 _CACHED_PROBLEMS = 2
+_UNREPEATABLE = (
+    "it is another problem each time that it is built, so its runs can be neither averaged nor repeated; "
+    "draw from a generator that its function seeds"
+)
 
 
 @dataclass
 class _Cached:
     problem: Problem
+    corrections: set[Correction]
     truths: dict[tuple[int, float], dict[str, Any]] = field(default_factory=dict)
 
 
@@ -46,6 +55,11 @@ class Builder:
     def problem(self) -> Problem:
         return self._cached().problem
 
+    @property
+    def corrections(self) -> set[Correction]:
+        """Those that building the problem and its ground truth has met so far."""
+        return self._cached().corrections
+
     def agent(self) -> Agent:
         agent = self._build("algorithm", self.config["algorithm"])
         if not isinstance(agent, Agent):
@@ -56,7 +70,8 @@ class Builder:
         delta, cached = getattr(self.agent(), "delta", None), self._cached()
         key = self.config["horizon"], delta if isinstance(delta, float) and 0 < delta < 1 else 0.05
         if key not in cached.truths:
-            cached.truths[key] = describe(cached.problem, *key)
+            with recording(cached.corrections):
+                cached.truths[key] = describe(cached.problem, *key)
         return cached.truths[key]
 
     def validate(self) -> None:
@@ -64,10 +79,13 @@ class Builder:
         try:
             agent, problem = self.agent(), self.problem
             if isinstance(agent, Optimal):
-                problem = problem.with_optimal_policy[0]
+                with recording(self.corrections):
+                    problem = problem.with_optimal_policy[0]
             check_models(agent, len(problem.models), unbounded=problem.sequence is not None)
-            if not problem.is_compiled and isinstance(problem.env, LiveEnvironment):
+            if isinstance(problem.env, LiveEnvironment):
                 _try_out(problem)
+            else:
+                _ = problem.products  # tabulating a model checks it
         except InputError:
             raise
         except Exception:
@@ -80,16 +98,16 @@ class Builder:
         if key not in _problems:
             while len(_problems) >= _CACHED_PROBLEMS:
                 del _problems[next(iter(_problems))]
-            _problems[key] = _Cached(self._new_problem())
+            with recording(corrections := set[Correction]()):
+                _problems[key] = _Cached(self._new_problem(), corrections)
         return _problems[key]
 
     def _new_problem(self) -> Problem:
-        env = self._build("env", self.config["env"])
-        check_environment(env)
+        env = self._environment()
         options = {"models": self.config["models"]} | {
             f"extra_models.{k}": v for k, v in self.config["extra_models"].items()
         }
-        families = [self._build(key, option, env) for key, option in options.items()]
+        families = [self._family(key, option, env) for key, option in options.items()]
         if isinstance(families[0], ModelSequence) and len(families) == 1:
             return Problem(env, families[0])
         if any(isinstance(family, ModelSequence) for family in families):
@@ -97,6 +115,35 @@ class Builder:
         return Problem(
             env, [m for family in families for m in (family if isinstance(family, list | tuple) else [family])]
         )
+
+    def _environment(self) -> Environment:
+        """The same in every process, or else with a warning."""
+        option, notes = self.config["env"], []
+        env, is_drawn = self._draw("env", option, seed=0)
+        check_environment(env)
+        if isinstance(env, TabularEnvironment) and not option["_target_"].startswith("oms."):
+            is_drawn = not env.is_same_as(self._draw("env", option, seed=1)[0])
+            if is_drawn and not env.is_same_as(self._draw("env", option, seed=0)[0]):
+                is_drawn, notes = False, [_UNREPEATABLE]
+        if is_drawn:
+            note("drawn")
+            notes.append("it is random when built, so every run has the one of a fixed seed")
+        if isinstance(env, TabularEnvironment):
+            return replace(env, warnings=(*env.warnings, *notes)) if notes else env
+        vars(env)["warnings"] = (*env.warnings, *notes)
+        return env
+
+    def _family(self, key: str, option: dict[str, Any], env: Environment) -> Any:
+        family, is_drawn = self._draw(key, option, env, seed=0)
+        if is_drawn:
+            note("drawn")
+        return family
+
+    def _draw(self, key: str, option: dict[str, Any], *env: Any, seed: int) -> tuple[Any, bool]:
+        """Build an option so that whatever the user's code draws follows the seed. Says whether it drew."""
+        with seeded(seed) as draws:
+            built = self._build(key, option, *env)
+        return built, bool(draws)
 
     def _build(self, key: str, option: dict[str, Any], *env: Any) -> Any:
         """Call an option's `_target_`. A model family also gets the environment; a Model class does not."""
@@ -176,7 +223,8 @@ def _write_once(path: Path, data: bytes) -> Path:
 def _locate(key: str, name: str) -> Any:
     module, _, attribute = name.replace(":", ".").rpartition(".")
     try:
-        target = getattr(pkgutil.resolve_name(module), attribute)
+        with contextlib.nullcontext() if module in sys.modules else seeded(0):  # importing may draw, too
+            target = getattr(pkgutil.resolve_name(module), attribute)
     except Exception as error:  # importing runs the user's code, which can raise anything
         advice = "write MODULE.NAME, where MODULE is installed or is a .py file in the working folder"
         raise InputError(f"cannot import {key}._target_={name} ({type(error).__name__}: {error}); {advice}") from None

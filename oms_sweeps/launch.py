@@ -63,8 +63,8 @@ class Launch:
     def attending(self, sweep: Sweep, files: Mapping[str, bytes]) -> Iterator[Executor]:
         """Hold the sweep; and if it stops short, tidy up and say how to go on."""
         for configuration, _ in sweep.manifest.entries:
-            if configuration.numerics != NUMERICS:
-                raise InputError(f"this sweep has numerics {configuration.numerics}, not {NUMERICS}; launch it again")
+            if configuration.numerics > NUMERICS:
+                raise InputError(f"this sweep has numerics {configuration.numerics}, not {NUMERICS}; upgrade OMS")
         yaml_of = lru_cache(maxsize=64)(config_yaml)
 
         def job_yaml(job: Job) -> str:
@@ -111,6 +111,9 @@ class Launch:
         lost = sum(len(group.failed) + len(group.missing) for group in study.groups)
         if show:
             _print_summary(study)
+        for group in study.groups:
+            if group.outdated:
+                say(f"warning: {group.label}: {group.outdated}.")
         if not sweep.is_lone:
             write_means(executor.outbox.writer, study)
             if self.settings.tracking.report:

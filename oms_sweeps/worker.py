@@ -20,7 +20,7 @@ from oms.errors import InputError, PlanningError
 from oms.simulation.run import Run
 from oms.version import NUMERICS
 from oms_sweeps.building import Builder, without_scratch_paths
-from oms_tracking.records import Job, RunData, digest
+from oms_tracking.records import CORRECTIONS, Job, RunData, digest
 
 _FIRST_NEWS_SECONDS = 2.0
 _STUCK_SECONDS = 30.0
@@ -89,7 +89,7 @@ def play_remotely(task: Task, files: dict[str, bytes], threads: int, home: str |
 
 def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Update]:
     configuration, horizon = task.job.configuration, task.job.configuration.config["horizon"]
-    if configuration.numerics != NUMERICS:
+    if configuration.numerics > NUMERICS:
         raise InputError(f"the job needs numerics {configuration.numerics}, and this node's OMS has {NUMERICS}")
     if task.time_limit:
         _compile()
@@ -104,13 +104,19 @@ def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Updat
         with _until(deadline, may_exit):
             run.advance(interval)
         seconds += time.monotonic() - began
-        data = RunData.of(run.result(), truth, _versions(), (run.steps - first_step) / max(seconds, 1e-9))
+        versions = _versions() | _corrections(builder, run)
+        data = RunData.of(run.result(), truth, versions, (run.steps - first_step) / max(seconds, 1e-9))
         if run.is_finished:
             yield Finished(data)
             return
         state = run.checkpoint()
         yield Progress(data, run.steps / horizon, state and _source_digest() + state)
         interval = task.checkpoint_seconds
+
+
+def _corrections(builder: Builder, run: Run) -> dict[str, str]:
+    met = builder.corrections | run.corrections_met()
+    return {CORRECTIONS: ",".join(sorted(met))} if met else {}
 
 
 def _start(builder: Builder, task: Task) -> Run:

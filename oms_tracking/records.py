@@ -4,10 +4,12 @@ import csv
 import hashlib
 import io
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from oms.corrections import EXPLANATIONS
 from oms.errors import InputError
 from oms.result import Result
 from oms_tracking.escaping import spreadsheet_text
@@ -24,6 +26,7 @@ LONE = "oms.lone"  # on a run that was launched alone, once its own manifest is 
 OWNER = "oms.owner"
 PARENT = "mlflow.parentRunId"
 DESCRIPTION = "mlflow.note.content"
+CORRECTIONS = "corrections"  # among a run's versions: those of oms/corrections.py that changed its results
 
 
 def require_readable(version: Any, what: str) -> None:
@@ -161,6 +164,12 @@ class RunData:
         data = json.loads(text)
         require_readable(data.pop("format"), "a run's result")
         return cls(**data)
+
+
+def explain_corrections(versions: Mapping[str, str]) -> str:
+    names = filter(None, versions.get(CORRECTIONS, "").split(","))
+    explanations: dict[Any, str] = EXPLANATIONS
+    return "; ".join(f"{name} ({explanations.get(name, 'of a later release')})" for name in names)
 
 
 def _blank_if_nan(values: list[float]) -> list[float | None]:

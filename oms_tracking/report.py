@@ -97,6 +97,7 @@ def _lost_seeds(study: Study) -> Table:
 
 def _notes(study: Study) -> list[str]:
     notes = [f"{p.title}: {warning}." for p in study.panels for g in p.groups for warning in g.truth["warnings"]]
+    notes += [f"{group.label}: {group.outdated}." for group in study.groups if group.outdated]
     if any(group.is_thinned for group in study.groups):
         notes.append("Some tables of episodes were thinned, so run lengths and eliminations are drawn from a sample.")
     return list(dict.fromkeys(notes))

@@ -14,7 +14,7 @@ from oms.arrays import Floats, Ints
 from oms.errors import InputError
 from oms_tracking.escaping import from_spreadsheet_text
 from oms_tracking.labels import describe, distinct, labels, settings_of, varying_keys
-from oms_tracking.records import CONFIGURATION, Configuration, RunData, as_text, digest
+from oms_tracking.records import CONFIGURATION, Configuration, RunData, as_text, digest, explain_corrections
 from oms_tracking.store import Store
 from oms_tracking.sweep import Sweep
 
@@ -39,6 +39,7 @@ class Group:
     truth: dict[str, Any] = field(default_factory=dict)
     regret_against: str = "nothing"
     is_thinned: bool = False
+    outdated: str = ""  # why some of its runs should be played again
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -53,8 +54,11 @@ class Group:
 
     def read(self, store: Store) -> None:
         self.runs = dict(sorted(self.runs.items()))
+        numerics, corrected = set(), ""
         for row, info in enumerate(self.runs.values()):
             data = RunData.from_json(store.read(info, "result.json"))
+            numerics.add(data.versions["numerics"])
+            corrected = corrected or explain_corrections(data.versions)
             if row == 0:
                 self.t, self.truth, self.regret_against = np.array(data.t), data.truth, data.regret_against
             for name, curve in data.curves.items():
@@ -64,6 +68,8 @@ class Group:
             self.speeds.append(data.steps_per_second)
             self.endings.update(data.endings)
             self.is_thinned |= data.episodes_stride > 1
+        if len(numerics) > 1 and corrected:
+            self.outdated = f"its older runs lack a correction, so launch the sweep again: {corrected}"
 
 
 @dataclass

@@ -65,7 +65,7 @@ class BLB(Agent):
         tau = 2**self.i
         guess = self.diameter or log2(tau - 1 + tau ** (2 / 3)) + 1
         confidence = sqrt(experience.actions * log(self.n / self.stage_delta) / self.n)
-        return self.bound_scale * 34 * guess * experience.statistics(model).states * confidence
+        return self.bound_scale * 34 * guess * experience.statistics(model).states_in_reach * confidence
 
     def review(self, outcome: Outcome, experience: Experience) -> None:
         self.trial.add(outcome)

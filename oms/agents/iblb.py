@@ -60,7 +60,8 @@ class IBLB(Agent):
 
     def lower_bound(self, trial: Trial, experience: Experience) -> float:
         """r̄ − 2B."""
-        states = len(trial.episode(experience, 1).policy)  # planning also brings the largest span up to date
+        trial.episode(experience, 1)  # planning brings the largest span up to date
+        states = experience.statistics(trial.model, own=True).states_in_reach
         confidence = sqrt(experience.actions * log(trial.steps / self.episode_delta) / trial.steps)
         return trial.mean - 2 * self.bound_scale * 34 * trial.largest_span * states * confidence
 

@@ -12,7 +12,8 @@ import numpy as np
 from oms.agents.oms import OMS
 from oms.experience import Experience, Statistics
 from oms.phase import RewardTest
-from oms.planning.evi import Plan, PlausibleSet
+from oms.planning.evi import Plan
+from oms.planning.plausible import PlausibleSet
 from oms.settings import Positive, settings
 
 
@@ -29,20 +30,22 @@ class OAMS(OMS):
         self.error[model] *= 2
 
     def admissible(self, model: int, statistics: Statistics, t: int) -> PlausibleSet:
-        unit = self.radius_scale * np.sqrt(self.logarithms(statistics.states, statistics.actions, t)[0] / statistics.n)
+        unit = self.radius_scale * np.sqrt(
+            self.logarithms(statistics.states_in_reach, statistics.actions, t)[0] / statistics.n
+        )
         return PlausibleSet.l1(
             statistics,
             reward_radius=self.error[model] + unit / sqrt(2),
-            radius=self.error[model] + unit * sqrt(2 * statistics.states),
+            radius=self.error[model] + unit * sqrt(2 * statistics.states_in_reach),
         )
 
     def pen(self, model: int, plan: Plan, actions: int, t: int) -> float:
-        per_root_visit, per_root_step = self.deviations(plan, actions, t)
-        noise = 2 ** (-self.j / 2) * (per_root_visit * sqrt(len(plan.policy) * actions) + per_root_step)
+        per_root_visit, per_root_step = self.deviations(model, plan, actions, t)
+        noise = 2 ** (-self.j / 2) * (per_root_visit * sqrt(self.states[model] * actions) + per_root_step)
         return self.penalty_scale * (noise + 2**-self.j * plan.span) + self.error[model] * (plan.span + 3)
 
     def test(self, model: int, plan: Plan, actions: int, t: int) -> RewardTest:
-        per_root_visit, per_root_step = self.deviations(plan, actions, t)
+        per_root_visit, per_root_step = self.deviations(model, plan, actions, t)
         return RewardTest(
             rate=plan.gain - self.error[model] * (plan.span + 3),
             per_root_visit=self.test_scale * per_root_visit,
@@ -50,10 +53,12 @@ class OAMS(OMS):
             constant=self.test_scale * plan.span,
         )
 
-    def deviations(self, plan: Plan, actions: int, t: int) -> tuple[float, float]:
+    def deviations(self, model: int, plan: Plan, actions: int, t: int) -> tuple[float, float]:
         """The factors of Σ √v and of √ℓ in lob."""
-        model_log, time_log = self.logarithms(len(plan.policy), actions, t)
-        return (plan.span * sqrt(2 * len(plan.policy)) + 3 / sqrt(2)) * sqrt(model_log), plan.span * sqrt(2 * time_log)
+        model_log, time_log = self.logarithms(self.states[model], actions, t)
+        return (plan.span * sqrt(2 * self.states[model]) + 3 / sqrt(2)) * sqrt(model_log), plan.span * sqrt(
+            2 * time_log
+        )
 
     def logarithms(self, states: int, actions: int, t: int) -> tuple[float, float]:
         return log(48 * states * actions * t**3) - log(self.delta), log(24 * t**2) - log(self.delta)

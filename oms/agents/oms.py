@@ -14,7 +14,8 @@ from oms.arrays import Ints, padded
 from oms.experience import Experience, Statistics
 from oms.phase import Outcome, Phase, RewardTest
 from oms.planning.confidence import SETS, Confidence, oms_logarithms
-from oms.planning.evi import Plan, PlausibleSet, extended_value_iteration
+from oms.planning.evi import Plan, extended_value_iteration
+from oms.planning.plausible import PlausibleSet
 from oms.settings import Fraction, NonNegative, Positive, settings
 
 
@@ -36,6 +37,7 @@ class OMS(Agent):
     def plan(self, experience: Experience) -> Phase:
         t, actions = experience.t, experience.actions  # line 5: t_{k,j} := t
         statistics = {m: experience.statistics(m, own=self.counts == "active") for m in self.candidates}
+        self.states = {m: statistics[m].states_in_reach for m in self.candidates}  # S_φ
         if self.j == 1:  # line 3: a new episode
             self.n_t_k = {m: statistics[m].n for m in self.candidates}
             self.v_k: dict[int, Ints] = {}  # a run's visits count only for the model that it uses
@@ -48,7 +50,7 @@ class OMS(Agent):
         model = max(self.candidates, key=lambda m: gains[m] - penalties[m])  # line 7, equation (1)
         plan = plans[model]  # line 8: ρ_{k,j} and π_{k,j}
 
-        shape = statistics[model].n.shape  # which can grow on a live stream
+        shape = statistics[model].n.shape  # which grows as states are met
         self.v_k[model] = padded(self.v_k.get(model), shape, fill=0)
         visits_left = padded(self.n_t_k[model], shape, fill=1) - self.v_k[model]
         return Phase(  # lines 9–11 and 22: the driver plays the run
@@ -83,7 +85,7 @@ class OMS(Agent):
 
     def pen(self, model: int, plan: Plan, actions: int, t: int) -> float:
         """pen(φ; t), with the constants c and c′."""
-        states = len(plan.policy)
+        states = self.states[model]
         log_delta, log_reward, log_transition = oms_logarithms(states, actions, t, self.delta)
         c = 2 * sqrt(2 * states * actions * log_transition) + 2 * sqrt(2 * log_delta)
         c_prime = 2 * sqrt(2 * states * actions * log_reward)
@@ -91,7 +93,7 @@ class OMS(Agent):
 
     def test(self, model: int, plan: Plan, actions: int, t: int) -> RewardTest:
         """The threshold ℓ ρ − lob, with lob from equation (6). The paper omits the + between its two sums."""
-        log_delta, log_reward, log_transition = oms_logarithms(len(plan.policy), actions, t, self.delta)
+        log_delta, log_reward, log_transition = oms_logarithms(self.states[model], actions, t, self.delta)
         return RewardTest(
             rate=plan.gain,
             per_root_visit=self.test_scale * (2 * sqrt(2 * log_reward) + 2 * plan.span * sqrt(2 * log_transition)),

@@ -9,13 +9,18 @@ from math import log, sqrt
 
 import numpy as np
 
+from oms import limits
 from oms.agents.base import Agent
 from oms.agents.track_record import SHORTEST_TURN, TrackRecords
-from oms.experience import Experience, Statistics
+from oms.experience import Experience, JointEvents
 from oms.phase import Outcome, Phase, RewardTest
 from oms.planning.evidence import evidence_against, reward_evidence
-from oms.planning.sampling import draw_mdp, solve_dense
+from oms.planning.sampling import draw_plan
 from oms.settings import NonNegative, Positive, settings
+
+# Where a model is so large that plans are dear:
+_STALE = 1.1  # the weights are kept until t has grown by this factor
+_EPISODES_PER_E_FOLD = 200  # and a large model's episodes last at least t over this
 
 
 @settings
@@ -33,40 +38,57 @@ class PosteriorSelection(Agent):
         self.entrants = [(0, 1.0), *((m, chance) for m in range(experience.models) for chance in (0.0, 0.3))]
         self.rivals = TrackRecords(len(self.entrants))
         self.entrant: int | None = None
+        self.is_large, self.weighed_at = False, 0
 
     def plan(self, experience: Experience) -> Phase:
-        t, statistics = experience.t, [experience.statistics(m) for m in range(experience.models)]
-        model, deficit = self.draw_model(statistics, experience)
+        t, self.is_large = experience.t, self.is_large or experience.is_large
+        if not self.is_large or t >= _STALE * self.weighed_at:
+            self.weigh(experience)
+        model, deficit = self.draw_model(experience)
         self.entrant, chance, length = None, 0.0, max(self.last_length + 1, int(self.growth * t))
         if self.posterior.steps[0] >= 50 * sqrt(t) and (deficit > self.doubt or self.rivals_are_cheap(t)):
             self.entrant, turn = self.rivals.pick(t, self.rng)
             (model, chance), length = self.entrants[self.entrant], min(length, turn)
-            statistics[model] = experience.statistics(model, own=True)
 
-        plan = solve_dense(*draw_mdp(statistics[model], None, self.rng))
+        statistics = experience.statistics(model, own=self.entrant is not None)
+        self.is_large |= statistics.n.size * statistics.states > limits.DENSE_ENTRIES
+        least = min(statistics.n.size, t // _EPISODES_PER_E_FOLD) if self.is_large else 0  # steps, to pay for the plan
+        plan = draw_plan(statistics, None, self.rng, is_large=self.is_large)
         greedy = np.eye(experience.actions)[plan.policy]
+        test = RewardTest(rate=plan.gain, constant=1.0 + least * plan.gain, per_root_step=2.0)
         return Phase(
             model=model,
             policy=(1 - chance) * greedy + chance / experience.actions,
-            length=length,
-            caps=statistics[model].visits + 1,  # as in TSDE
-            test=None if self.entrant is not None else RewardTest(rate=plan.gain, constant=1.0, per_root_step=2.0),
+            length=max(length, least),
+            caps=statistics.visits + 1 + least,  # as in TSDE
+            test=test if self.entrant is None else None,
             gain=plan.gain,
             span=plan.span,
         )
 
-    def draw_model(self, statistics: list[Statistics], experience: Experience) -> tuple[int, float]:
+    def weigh(self, experience: Experience) -> None:
+        """Each model's evidence for the rewards. What refutes it is worked out only if it could be drawn."""
+        statistics = [experience.statistics(m) for m in range(experience.models)]
+        self.evidence = np.array([reward_evidence(counts, self.prior_weight) for counts in statistics])
+        self.pairs, self.weighed_at = [counts.n.size for counts in statistics], experience.t
+        self.refutations: dict[int, float] = {}
+
+    def draw_model(self, experience: Experience) -> tuple[int, float]:
         """A model drawn by its weight, and the log evidence that it is not Markov."""
-        evidence = np.array([reward_evidence(counts, self.prior_weight) for counts in statistics])
+        evidence = self.evidence
+        columns: dict[int, tuple[JointEvents, int]] = {}
         noise = self.rng.gumbel(size=len(evidence))  # the largest log weight plus this noise is a draw by weight
-        columns = {m: (table, column) for table in experience.joint_events() for column, m in enumerate(table.models)}
         weights = np.full(len(evidence), -np.inf)
         for m in np.argsort(-evidence - noise):
             if evidence[m] + noise[m] <= (weights + noise).max():
                 break  # refutation only lowers a weight, so no later model can win
-            weights[m] = evidence[m] - max(0.0, evidence_against(*columns[m], self.prior_weight).max())
+            if m not in self.refutations:
+                columns = columns or _columns(experience)
+                against = evidence_against(*columns[m], self.prior_weight, is_strict=self.is_large)
+                self.refutations[m] = max(0.0, against.max())
+            weights[m] = evidence[m] - self.refutations[m]
         model = int((weights + noise).argmax())
-        cost_of_size = statistics[model].n.size * log(experience.t)  # falling this far behind refutes nothing
+        cost_of_size = self.pairs[model] * log(experience.t)  # falling this far behind refutes nothing
         return model, float(max(evidence[model], evidence.max() - cost_of_size) - weights[model])
 
     def rivals_are_cheap(self, t: int) -> bool:
@@ -81,3 +103,8 @@ class PosteriorSelection(Agent):
             self.posterior.add(0, outcome.length, outcome.reward)
         else:
             self.rivals.add(self.entrant, outcome.length, outcome.reward)
+
+
+def _columns(experience: Experience) -> dict[int, tuple[JointEvents, int]]:
+    """Each model's table of joint events, and its column there."""
+    return {m: (table, column) for table in experience.joint_events() for column, m in enumerate(table.models)}

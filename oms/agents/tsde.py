@@ -5,7 +5,7 @@ import numpy as np
 from oms.agents.base import Agent
 from oms.experience import Experience
 from oms.phase import Outcome, Phase
-from oms.planning.sampling import draw_mdp, solve_dense
+from oms.planning.sampling import draw_plan
 from oms.settings import Positive, settings
 
 
@@ -22,7 +22,7 @@ class TSDE(Agent):
 
     def plan(self, experience: Experience) -> Phase:
         statistics = experience.statistics()
-        plan = solve_dense(*draw_mdp(statistics, self.prior, self.rng))
+        plan = draw_plan(statistics, self.prior, self.rng, is_large=experience.is_large)
         return Phase(
             policy=plan.policy,
             length=self.last_length + 1,

@@ -1,5 +1,6 @@
 """Environments: built in, from files and from Gymnasium."""
 
+from oms.environments.arrays import from_arrays
 from oms.environments.files import from_file
 from oms.environments.gym import from_gymnasium, register_with_gymnasium, to_gymnasium
 from oms.environments.live import Circle, LiveEnvironment
@@ -16,6 +17,7 @@ __all__ = [
     "cue",
     "factored",
     "four_rooms",
+    "from_arrays",
     "from_file",
     "from_gymnasium",
     "grid",

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from oms.environments.live import Environment
 from oms.errors import InputError
-from oms.settings import Real, checked
+from oms.settings import Natural, Real, checked
 
 if TYPE_CHECKING:
     import gymnasium
@@ -16,19 +16,21 @@ def from_gymnasium(
     kwargs: dict[str, Any] | None = None,
     reward_range: tuple[Real, Real] | None = None,
     optimal_gain: Real | None = None,
+    seed: Natural = 0,
 ) -> Environment:
-    """A Gymnasium environment with Discrete actions, restarted at once when an episode ends.
+    """A Gymnasium environment with finitely many actions, restarted at once when an episode ends.
 
-    One with a transition table becomes tabular and loses its time limit. Any other runs step by step, restarts
-    at its time limit too, and needs `reward_range` unless its rewards lie in [0, 1].
+    One that follows a transition table becomes tabular and loses its time limit. Any other runs step by step,
+    restarts at its time limit too, and needs `reward_range` unless its rewards lie in [0, 1]. `seed` decides
+    whatever is drawn at random when the environment is made.
     """
-    from oms.environments.gym_import import convert
+    from oms.environments.gym_import import Recipe, convert
 
     if reward_range is not None and reward_range[0] >= reward_range[1]:
         raise InputError(f"reward_range must be [low, high] with low < high, not {list(reward_range)}")
     if id.startswith("oms/"):
         register_with_gymnasium()
-    return convert(id, kwargs or {}, reward_range, optimal_gain)
+    return convert(Recipe(id, kwargs or {}, seed), reward_range, optimal_gain)
 
 
 def to_gymnasium(env: Environment) -> "gymnasium.Env":

@@ -19,7 +19,9 @@ class LiveEnvironment(ABC):
     optimal_gain: float | None = None  # regret is recorded only if this is known
     observations: Sequence[Hashable] | None = None  # all of them, if they are few
     bounds: Sequence[tuple[float, float]] | None = None  # per coordinate, if observations are vectors
+    is_discrete: bool = False  # True if those vectors hold whole numbers, and so can repeat
     action_names: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # shown by `oms inspect`, and kept with every run
     can_be_pickled: bool = True  # False if a pickled copy would not go on exactly as the original
 
     @abstractmethod

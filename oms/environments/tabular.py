@@ -1,18 +1,22 @@
 """A finite POMDP with sparse transitions: the environment that the compiled engine runs."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from oms import limits
-from oms.arrays import Floats, Ints, group, offsets, owners, sums
+from oms import corrections, limits
+from oms.arrays import Bools, Floats, Ints, group, offsets, sums
+from oms.environments.contract import check_repeats, listed_outcomes, listed_starts
 from oms.errors import InputError
+from oms.graphs import reachable
 
 NO_OBSERVATION = -1
 SUM_TOLERANCE = 1e-5
+_ASKED_AGAIN = 100  # the first so many states, and one in so many of the rest
 
 
 class Outcomes(NamedTuple):
@@ -74,7 +78,7 @@ class TabularEnvironment:
         """Tabulate all that can be reached from the start. States and observations are any hashable values.
 
         `start` lists (probability, state, observation), and `step(state, action)` lists (probability, next
-        state, observation, reward). `reward_range` defaults to the smallest and largest reward.
+        state, observation, reward) without drawing any. `reward_range` defaults to the smallest and largest reward.
         """
         limits.check("actions", actions, limits.ACTIONS)
         states: list[Any] = []
@@ -88,17 +92,20 @@ class TabularEnvironment:
                 limits.check("states", len(states), limits.STATES)
             return state_index[state], observation_index.setdefault(observation, len(observation_index))
 
-        first = np.array([(p, *number(state, shown)) for p, state, shown in start if p != 0]).reshape(-1, 3)
-        rows = []
+        first = np.array([(p, *number(state, shown)) for p, state, shown in listed_starts(start)]).reshape(-1, 3)
+        rows, answers = [], []
         for index, state in enumerate(states):  # grows as states are met
             for action in range(actions):
-                rows += [(index, action, p, *number(s, o), r) for p, s, o, r in step(state, action) if p != 0]
+                listed = listed_outcomes(step, state, action)
+                rows += [(index, action, p, *number(s, o), r) for p, s, o, r in listed]
+                if index < _ASKED_AGAIN or index % _ASKED_AGAIN == 0:
+                    answers.append((state, action, listed))
                 limits.check("transitions", len(rows), limits.OUTCOMES)
 
         observations = _sorted_if_possible(observation_index)
         rank = np.argsort([observation_index[observation] for observation in observations])
         outcomes = Outcomes.from_rows(rows)
-        return cls.from_outcomes(
+        env = cls.from_outcomes(
             outcomes._replace(observation=rank[outcomes.observation]),
             Start(first[:, 0], first[:, 1].astype(np.int64), rank[first[:, 2].astype(np.int64)]),
             states=states,
@@ -107,6 +114,7 @@ class TabularEnvironment:
             reward_range=reward_range,
             action_names=action_names,
         )
+        return replace(env, warnings=check_repeats(step, answers, is_certain=len(rows) == len(states) * actions))
 
     @classmethod
     def from_outcomes(
@@ -119,28 +127,35 @@ class TabularEnvironment:
         observations: Sequence[Hashable],
         reward_range: tuple[float, float] | None = None,
         action_names: Sequence[str] = (),
+        tolerance: float | None = None,
     ) -> "TabularEnvironment":
-        """Check, sort, merge and renormalise a table of outcomes. `states` names the states in messages."""
+        """Check, sort, merge and renormalise a table of outcomes. `states` names the states in messages.
+
+        `tolerance` is the setting of that name, where the user has one.
+        """
         if actions < 1:
             raise InputError("an environment needs at least one action")
+        if action_names and len(action_names) != actions:
+            action_names = [*action_names, *map(str, range(len(action_names), actions))][:actions]
         limits.check("states", len(states), limits.STATES)
         limits.check("actions", actions, limits.ACTIONS)
         limits.check("transitions", max(len(outcomes.state), len(states) * actions), limits.OUTCOMES)
-        if not ((start.probability >= 0).all() and abs(start.probability.sum() - 1) <= SUM_TOLERANCE):
-            raise InputError(
-                f"the start probabilities must be non-negative and sum to 1, not {start.probability.sum()}"
-            )
+        total = start.probability.sum()
+        if not (start.probability >= 0).all() or is_off(total, tolerance):
+            cause = f"must be non-negative and sum to 1, not {total:.7g}{tolerance_hint(total, tolerance)}"
+            raise InputError(f"the start probabilities {cause}")
         outcomes = outcomes.take(outcomes.probability != 0)
         row = outcomes.state * actions + outcomes.action
         totals = sums(row, outcomes.probability, len(states) * actions)
         for faulty_rows, cause in (
             (row[~(outcomes.probability > 0)], "a probability is negative or not a number"),
             (row[~np.isfinite(outcomes.reward)], "a reward is not a finite number"),
-            (np.flatnonzero(abs(totals - 1) > SUM_TOLERANCE), "the probabilities sum to {:.6g}, not 1"),
+            (np.flatnonzero(is_off(totals, tolerance)), "the probabilities sum to {:.7g}, not 1{}"),
         ):
             for faulty in faulty_rows[:1]:
-                where = f"state {states[faulty // actions]!r}, action {faulty % actions}"
-                raise InputError(f"{where}: {cause.format(totals[faulty])}")
+                action = repr(action_names[faulty % actions]) if action_names else faulty % actions
+                cause = cause.format(totals[faulty], tolerance_hint(totals[faulty], tolerance))
+                raise InputError(f"state {states[faulty // actions]!r}, action {action}: {cause}")
 
         kept, merged = group(row, outcomes.next_state, outcomes.observation, outcomes.reward)
         probability = sums(merged, outcomes.probability / totals[row])
@@ -150,9 +165,18 @@ class TabularEnvironment:
             observations,
             outcomes.take(kept)._replace(probability=probability),
             start._replace(probability=start.probability / start.probability.sum()),
-            _reward_range(outcomes.reward, reward_range),
+            _reward_range(outcomes, start, len(states), reward_range),
             action_names,
         )
+
+    def is_same_as(self, other: "TabularEnvironment") -> bool:
+        tables = zip((*self.outcomes, *self.start), (*other.outcomes, *other.start), strict=True)
+        return all(np.array_equal(ours, theirs) for ours, theirs in tables)
+
+    def shown(self, observation: int, hidden: int, *, with_hidden: bool) -> Any:
+        """What a model gets as its observation; an oracle also gets the hidden state."""
+        value = None if observation == NO_OBSERVATION else self.observations[observation]
+        return (value, hidden) if with_hidden else value
 
     @cached_property
     def row_start(self) -> Ints:
@@ -171,12 +195,32 @@ class TabularEnvironment:
         return (self.outcomes.reward - low) / (high - low)
 
     @cached_property
+    def is_reachable(self) -> Bools:
+        """For each hidden state, whether some run can get there. The others must change no result."""
+        return reachable(self.states, self.outcomes.state, self.outcomes.next_state, self.start.state)
+
+    @property
+    def possible_outcomes(self) -> Outcomes:
+        return self.outcomes.take(self.is_reachable[self.outcomes.state])
+
+    @cached_property
     def history_reveals_state(self) -> bool:
         """Whether the hidden state can always be worked out from what has been seen."""
-        start, outcomes = self.start, self.outcomes
-        seen = (owners(self.row_start), outcomes.observation, outcomes.reward)
+        start, outcomes = self.start, self.possible_outcomes
+        seen = (outcomes.state, outcomes.action, outcomes.observation, outcomes.reward)
         known_at_start = len(group(start.observation)[0]) == len(group(start.observation, start.state)[0])
         return known_at_start and len(group(*seen)[0]) == len(outcomes.state)
+
+
+def is_off(totals: Any, tolerance: float | None) -> Any:
+    """Whether sums of probabilities are too far from 1."""
+    return abs(totals - 1) > (tolerance or SUM_TOLERANCE) + 1e-12
+
+
+def tolerance_hint(total: float, tolerance: float | None) -> str:
+    if tolerance is None or not 0 < abs(total - 1) < 0.099:
+        return ""
+    return f"; if that is rounding, set env.tolerance={10.0 ** math.ceil(math.log10(abs(total - 1)) + 1e-6):g}"
 
 
 def bernoulli(
@@ -193,9 +237,14 @@ def _sorted_if_possible(values: Iterable[Any]) -> list[Any]:
         return list(values)
 
 
-def _reward_range(rewards: Floats, declared: tuple[float, float] | None) -> tuple[float, float]:
+def _reward_range(
+    outcomes: Outcomes, start: Start, states: int, declared: tuple[float, float] | None
+) -> tuple[float, float]:
+    rewards = outcomes.reward[reachable(states, outcomes.state, outcomes.next_state, start.state)[outcomes.state]]
     low, high = float(rewards.min()), float(rewards.max())
     if declared is None:
+        if (low, high) != (outcomes.reward.min(), outcomes.reward.max()):
+            corrections.note("reward_range")
         declared = (low, high if high > low else low + max(1.0, abs(low)))
     if not (declared[0] <= low and high <= declared[1] and declared[0] < declared[1]):
         raise InputError(f"rewards run from {low:g} to {high:g}, which reward_range {list(declared)} must cover")

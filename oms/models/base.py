@@ -1,5 +1,6 @@
 """What a state-representation model is."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ class Model(ABC):
     initial: Any = ()  # the memory before anything is seen
     finite: bool = True  # False if memories are unhashable or unbounded; the run then goes step by step
     oracle: bool = False  # True if `update` is to get (observation, hidden state) as its observation
+    start_up_steps: int = 100  # a model that is still starting up after so many steps is planned on as it is
 
     @property
     def name(self) -> str:
@@ -33,6 +35,24 @@ class Model(ABC):
     def state(self, memory: Any) -> Hashable:
         """The state that the agent sees, or None while the model is still starting up."""
         return memory
+
+
+@dataclass(frozen=True)
+class StartingUp:
+    """Stands for the state of a model whose own is None. Memories stay apart, since pooling them would lose much."""
+
+    memory: Hashable = None
+
+
+def own_copy(model: Model) -> Model:
+    """For one run, which must not see what another has changed in place."""
+    try:
+        twin = copy.deepcopy(model)
+        if "initial" not in vars(twin) and not isinstance(getattr(type(twin), "initial", None), property):
+            vars(twin)["initial"] = copy.deepcopy(model.initial)
+    except (TypeError, copy.Error, RuntimeError):  # it holds something like a lock or an open file
+        return model
+    return twin
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
+
 from oms import limits
 from oms.environments.live import Environment
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
@@ -96,8 +98,8 @@ class Belief(Model):
                         "use windows, automata or the hidden state"
                     )
                 elif self.complete:
-                    self.complete = False
-                    self.certain = {state: self._number({state: 1.0}) or 0 for state in range(env.states)}
+                    self.complete, possible = False, np.flatnonzero(env.is_reachable).tolist()
+                    self.certain = {state: self._number({state: 1.0}) or 0 for state in possible}
 
 
 def belief(env: Environment) -> list[Model]:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from oms import limits
-from oms.arrays import Ints, offsets, owners, ranges
+from oms.arrays import Ints, group, offsets, owners, ranges
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
 from oms.errors import InputError
-from oms.graphs import closed_nodes, reachable
-from oms.models.base import Model
+from oms.graphs import closed_nodes, components, reachable
+from oms.models.base import Model, StartingUp
 from oms.models.beliefs import HiddenState
+from oms.models.contract import check_is_pure, unhashable_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Graph:
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """States are numbered with the recurrent ones first. The rest occur only at start-up; agents never see them."""
+    """States are numbered with the recurrent ones first. Agents are told those, and meet the rest as they come."""
 
     model: Model
     graph: Graph
@@ -49,34 +50,61 @@ class Product:
     memory: Ints  # per node, an index into `memories`
     state: Ints  # per node
     states: int  # the number of recurrent states, the paper's S_φ
-    labels: list[Hashable]  # what the model calls each recurrent state
+    labels: list[Hashable]  # what the model calls each state; a `StartingUp` where it says None
+    stays_in_reach: bool  # whether every recurrent state can be reached again whatever has happened
 
     def including_start_up(self) -> "Product":
-        return replace(self, states=int(self.state.max()) + 1)
+        return replace(self, states=len(self.labels), stays_in_reach=True)
+
+    @cached_property
+    def starts_up_briefly(self) -> bool:
+        """Whether every run is in the recurrent states for good within the model's `start_up_steps`."""
+        graph, nodes = self.graph, len(self.state)
+        source, target = graph.edge_node, graph.next_node
+        is_early = reachable(nodes, target, source, np.flatnonzero(self.state >= self.states))
+        source, target = source[is_early[target]], target[is_early[target]]
+        here = np.isin(np.arange(nodes), graph.first_node) & is_early
+        for _ in range(self.model.start_up_steps):
+            before, here = here, np.bincount(target[here[source]], minlength=nodes) > 0
+            if (here == before).all():
+                break
+        return not here.any()
 
 
 def tabulate(env: TabularEnvironment, model: Model) -> Product:
+    """Raises `TooLargeError` beyond the limits."""
+    check_is_pure(env, model)
     graph, node_memory, memories = _hidden_states(env) if isinstance(model, HiddenState) else _explore(env, model)
-    names: dict[Hashable, int] = {}
-    labels = [model.state(memory) for memory in memories]
-    # Start-up memories stay apart, so that pooling them cannot make a Markov model look otherwise.
-    keys = [(False, index) if label is None else (True, label) for index, label in enumerate(labels)]
-    state = np.array([names.setdefault(key, len(names)) for key in keys])[node_memory]
+    numbers: dict[Hashable, int] = {}
+    state = np.array([numbers.setdefault(label_of(model, memory), len(numbers)) for memory in memories])[node_memory]
 
-    recurrent = np.zeros(len(names), dtype=bool)
-    recurrent[state[closed_nodes(len(graph.hidden), graph.edge_node, graph.next_node)]] = True
-    found: list[Any] = [key for key, is_recurrent in zip(names, recurrent, strict=True) if is_recurrent]
-    if not all(has_label for has_label, _ in found):
-        raise InputError(f"model {model.name!r} can stay in start-up for ever on this environment: its state is None")
-    rank = np.argsort(np.argsort(~recurrent, kind="stable"))
-    return Product(model, graph, memories, node_memory, rank[state], len(found), [label for _, label in found])
+    nodes, source = len(graph.hidden), graph.edge_node
+    is_labelled = np.array([not isinstance(label, StartingUp) for label in numbers])
+    closed = closed_nodes(nodes, source, graph.next_node)
+    component, is_told = components(nodes, source, graph.next_node), closed & is_labelled[state]
+    recurrent = np.bincount(state[is_told], minlength=len(numbers)) > 0
+    memberships = len(group(component[is_told], state[is_told])[0])
+    stays_in_reach = memberships == len(np.unique(component[closed])) * recurrent.sum()
+
+    order, labels = np.argsort(~recurrent, kind="stable"), list(numbers)
+    labels = [labels[index] for index in order.tolist()]
+    rank = np.argsort(order)
+    return Product(model, graph, memories, node_memory, rank[state], int(recurrent.sum()), labels, bool(stays_in_reach))
+
+
+def label_of(model: Model, memory: Any) -> Hashable:
+    label = model.state(memory)
+    try:
+        hash(label)
+    except TypeError:
+        raise InputError(f"model {model.name!r} has the unhashable state {label!r:.80}; use tuples") from None
+    return StartingUp(memory) if label is None else label
 
 
 def _hidden_states(env: TabularEnvironment) -> tuple[Graph, Ints, list[Any]]:
     """What `_explore` would find for the hidden state, which every run needs, without a loop in Python."""
-    is_reached = reachable(env.states, env.outcomes.state, env.outcomes.next_state, env.start.state)
-    hidden, node_of = np.flatnonzero(is_reached), np.cumsum(is_reached) - 1
-    next_node = node_of[env.outcomes.next_state[is_reached[env.outcomes.state]]]
+    hidden, node_of = np.flatnonzero(env.is_reachable), np.cumsum(env.is_reachable) - 1
+    next_node = node_of[env.possible_outcomes.next_state]
     return Graph(env, hidden, next_node, node_of[env.start.state]), np.arange(len(hidden)), hidden.tolist()
 
 
@@ -93,9 +121,7 @@ def _explore(env: TabularEnvironment, model: Model) -> tuple[Graph, Ints, list[A
         try:
             index = memory_index.setdefault(memory, len(memories))
         except TypeError:
-            raise InputError(
-                f"model {model.name!r} has an unhashable memory; use tuples, or set finite = False"
-            ) from None
+            raise unhashable_memory(model) from None
         if index == len(memories):
             memories.append(memory)
             limits.check(f"states in model {model.name!r}", len(memories), limits.STATES)
@@ -107,14 +133,11 @@ def _explore(env: TabularEnvironment, model: Model) -> tuple[Graph, Ints, list[A
             limits.check(f"transitions in model {model.name!r}", edges, limits.OUTCOMES)
         return node
 
-    def shown(observation: int, hidden: int) -> Any:
-        value = None if observation == NO_OBSERVATION else env.observations[observation]
-        return (value, hidden) if model.oracle else value
-
     update, first_node, next_node = model.update, [], array("q")
     for hidden, observation in zip(env.start.state.tolist(), env.start.observation.tolist(), strict=True):
         unseen = observation == NO_OBSERVATION and not model.oracle
-        memory = model.initial if unseen else update(model.initial, None, None, shown(observation, hidden))
+        shown = env.shown(observation, hidden, with_hidden=model.oracle)
+        memory = model.initial if unseen else update(model.initial, None, None, shown)
         first_node.append(node_of(memory, hidden))
 
     action, reward, reached = (

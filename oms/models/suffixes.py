@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from oms import limits
-from oms.environments.live import Environment
+from oms.environments.live import Environment, LiveEnvironment
 from oms.errors import InputError
 from oms.models.base import Model, ModelSequence, resolve
 from oms.settings import Count, Natural, checked
@@ -22,6 +22,7 @@ class Window(Model):
             raise InputError(f"a window cannot have length {length}")
         self.length, self.actions, self.rewards = length, actions, rewards
         self.name = f"window_{length}" + "_a" * actions + "_r" * rewards
+        self.start_up_steps += length
 
     def update(self, memory: Any, action: int | None, reward: float | None, observation: Any) -> Any:
         if self.actions or self.rewards:
@@ -42,6 +43,7 @@ class ContextTree(Model):
         self.splits = {tuple(context[:depth]) for context in splits for depth in range(len(context) + 1)}
         self.depth = max((len(context) + 1 for context in self.splits), default=0)
         self.name = name
+        self.start_up_steps += self.depth
 
     def update(self, memory: Any, action: int | None, reward: float | None, observation: Any) -> Any:
         return (observation, *memory)[: self.depth]
@@ -101,7 +103,7 @@ def context_trees(
 
 
 def _require_discrete(env: Environment) -> None:
-    if env.observations is None and getattr(env, "bounds", None) is not None:
+    if isinstance(env, LiveEnvironment) and env.observations is None and env.bounds and not env.is_discrete:
         raise InputError("this environment's observations are continuous and never repeat; use models=discretisations")
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from oms.arrays import Floats
 from oms.compiling import compiled
 from oms.experience import Statistics
-from oms.planning.evi import PlausibleSet
+from oms.planning.plausible import PlausibleSet
 
 Confidence = Literal["oms", "ucrl2", "laplace", "bernstein", "ucrl3", "kl"]
 
@@ -28,7 +28,7 @@ def oms_logarithms(states: int, actions: int, t: int, delta: float) -> tuple[flo
 
 def oms(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
     """Equations (3) and (4) of the OMS paper."""
-    _, reward_log, transition_log = oms_logarithms(statistics.states, statistics.actions, t, delta)
+    _, reward_log, transition_log = oms_logarithms(statistics.states_in_reach, statistics.actions, t, delta)
     unit = scale / np.sqrt(statistics.n)
     return PlausibleSet.l1(
         statistics, reward_radius=sqrt(reward_log / 2) * unit, radius=sqrt(2 * transition_log) * unit
@@ -37,7 +37,7 @@ def oms(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> Pla
 
 def ucrl2_radii(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> tuple[Floats, Floats]:
     """The radii for rewards and for transitions."""
-    states, actions, unit = statistics.states, statistics.actions, scale / np.sqrt(statistics.n)
+    states, actions, unit = statistics.states_in_reach, statistics.actions, scale / np.sqrt(statistics.n)
     shared = log(2 * actions * t) - log(delta)
     return sqrt(3.5 * (log(states) + shared)) * unit, sqrt(14 * states * shared) * unit
 
@@ -49,8 +49,8 @@ def ucrl2(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> P
 
 def laplace(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
     """The L1 sets of "UCRL2-L", which hold at all times by the Laplace method."""
-    states, n = statistics.states, statistics.n
-    shared = np.log(np.sqrt(n + 1) * n.size / delta)
+    states, n = statistics.states_in_reach, statistics.n
+    shared = np.log(np.sqrt(n + 1) * _pairs(statistics) / delta)
     subsets = states * log(2) + log(1 - 2.0 ** (1 - states)) if states > 1 else 0.0  # ln(2^S − 2)
     return PlausibleSet.l1(
         statistics,
@@ -62,7 +62,7 @@ def laplace(statistics: Statistics, t: int, delta: float, scale: float = 1.0) ->
 def bernstein(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
     """UCRL2B's empirical Bernstein boxes."""
     n, p = statistics.n, statistics.frequencies
-    ratio = np.log(6 * n.size * n / delta) / n
+    ratio = np.log(6 * _pairs(statistics) * n / delta) / n
     entry_ratio = _per_successor(statistics, ratio)
     radius = scale * (2 * np.sqrt(p * (1 - p) * entry_ratio) + 6 * entry_ratio)
     return PlausibleSet.box(
@@ -77,7 +77,7 @@ def bernstein(statistics: Statistics, t: int, delta: float, scale: float = 1.0) 
 def ucrl3(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
     """UCRL3's boxes: Bernstein and sub-Gaussian bounds that hold at all times, with an adaptive support."""
     n, p, eta = statistics.n.astype(np.float64), statistics.frequencies, 1.12
-    delta /= n.size * (3 + 3 * statistics.states)
+    delta /= _pairs(statistics) * (3 + 3 * statistics.states_in_reach)
     peeling = eta * np.log(np.log(eta * n) * np.log(eta**2 * n) / (delta * log(eta) ** 2)) / n  # ℓ_n / n
     mixture = (1 + 1 / n) * np.log(np.sqrt(n + 1) / delta) / n
     gaussian = np.sqrt(2 * (mixture + (1 + 1 / n) * log(2) / n))  # b_n
@@ -98,12 +98,12 @@ def ucrl3(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> P
 
 def kl(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
     """KL-UCRL's balls, with the horizon taken as max(2, t)."""
-    states, n, log_t = statistics.states, statistics.n, log(max(2, t))
-    b = log(2 * e * states * n.size * log_t) - log(delta)
+    states, n, log_t = statistics.states_in_reach, statistics.n, log(max(2, t))
+    b = log(2 * e * states * _pairs(statistics) * log_t) - log(delta)
     shifted = b + 1 / log_t
     return PlausibleSet.kl(
         statistics,
-        reward_radius=scale * sqrt((log(4 * n.size * log_t) - log(delta)) / 1.99) / np.sqrt(n),
+        reward_radius=scale * sqrt((log(4 * _pairs(statistics) * log_t) - log(delta)) / 1.99) / np.sqrt(n),
         radius=scale**2 * states * (b + log(shifted) * (1 + 1 / shifted)) / n,  # KL is a squared distance
     )
 
@@ -116,6 +116,10 @@ SETS: dict[Confidence, Callable[[Statistics, int, float, float], PlausibleSet]] 
     "ucrl3": ucrl3,
     "kl": kl,
 }
+
+
+def _pairs(statistics: Statistics) -> int:
+    return statistics.states_in_reach * statistics.actions
 
 
 def _per_successor(statistics: Statistics, table: Floats) -> Floats:

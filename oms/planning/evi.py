@@ -1,95 +1,25 @@
 """Extended value iteration: the best policy in the best of a set of plausible MDPs."""
 
-from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import diags_array
+from scipy.sparse.linalg import splu
 
-from oms.arrays import Floats, Ints
-from oms.errors import InputError, PlanningError
+from oms import corrections
+from oms.arrays import Floats
+from oms.errors import PlanningError
 from oms.experience import Statistics
 from oms.planning import evi_kernel
+from oms.planning.maximisers import best_transitions
+from oms.planning.plausible import PlausibleSet
 
 _ENTRIES_PER_CALL = 20_000_000  # so that signals are seen
-_MAX_ENTRIES = 4_000_000_000  # a minute or two of work
-
-
-@dataclass(eq=False, slots=True)
-class PlausibleSet:
-    """Plausible MDPs around the empirical one. Build it with `l1`, `kl` or `box`; rewards are capped at 1."""
-
-    statistics: Statistics
-    kind: int
-    reward: Floats
-    lower: Floats
-    upper: Floats
-    width: Floats
-    support_scale: float = 0.0
-
-    @classmethod
-    def l1(cls, statistics: Statistics, *, reward_radius: Floats, radius: Floats) -> "PlausibleSet":
-        """‖p − p̂‖₁ ≤ radius, for each (state, action)."""
-        p = statistics.frequencies
-        return cls._around(statistics, evi_kernel.L1, reward_radius, p, p, radius)
-
-    @classmethod
-    def kl(cls, statistics: Statistics, *, reward_radius: Floats, radius: Floats) -> "PlausibleSet":
-        """KL(p̂ ‖ p) ≤ radius, for each (state, action)."""
-        p = statistics.frequencies
-        return cls._around(statistics, evi_kernel.KL, reward_radius, p, p, np.maximum(radius, 1e-300))
-
-    @classmethod
-    def box(
-        cls,
-        statistics: Statistics,
-        *,
-        reward_radius: Floats,
-        lower: Floats,
-        upper: Floats,
-        unseen_upper: Floats,
-        support_scale: float | None = None,
-    ) -> "PlausibleSet":
-        """lower ≤ p ≤ upper for each of `statistics.successors`, and p ≤ unseen_upper for a pair's other states.
-
-        With `support_scale`, the support is chosen as in UCRL3, with κ = support_scale · sp(u) · successors.
-        """
-        if not np.shape(lower) == np.shape(upper) == statistics.frequencies.shape:
-            raise InputError("lower and upper need one entry for each of statistics.successors")
-        kind = evi_kernel.BOX if support_scale is None else evi_kernel.SUPPORT_BOX
-        ends = np.maximum(lower, 0.0), np.minimum(upper, 1.0), np.minimum(unseen_upper, 1.0)
-        return cls._around(statistics, kind, reward_radius, *ends, float(support_scale or 0.0))
-
-    @classmethod
-    def _around(
-        cls,
-        statistics: Statistics,
-        kind: int,
-        reward_radius: Floats,
-        lower: Floats,
-        upper: Floats,
-        width: Floats,
-        support_scale: float = 0.0,
-    ) -> "PlausibleSet":
-        width = np.asarray(width, np.float64)
-        if width.shape != statistics.n.shape:
-            width = np.broadcast_to(width, statistics.n.shape).copy()
-        reward = np.minimum(1.0, statistics.mean_reward + reward_radius)
-        return cls(statistics, kind, reward, lower, upper, width.ravel(), support_scale)
-
-    def best_expectations(self, values: Floats) -> Floats:
-        """The largest plausible mean of `values` at the next state, for each (state, action)."""
-        states, floor, out = self.statistics.states, values.min(), np.empty(self.reward.size)
-        kind, row_start, successors, lower, upper, width, support_scale = self.transitions()
-        # The kernel sorts the rows in place, and a ball's `lower` and `upper` are one array.
-        arguments = kind, row_start, successors.copy(), lower.copy(), upper.copy(), width, support_scale
-        scratch = np.arange(states), np.zeros(states, dtype=bool), np.zeros(len(out), dtype=np.int64)
-        evi_kernel.best_expectations(*arguments, values - floor, *scratch, out)
-        return out.reshape(self.reward.shape) + floor
-
-    def transitions(self) -> tuple[int, Ints, Ints, Floats, Floats, Floats, float]:
-        rows = self.statistics.row_start, self.statistics.successors
-        return self.kind, *rows, self.lower, self.upper, self.width, self.support_scale
+_PLAIN_SWEEPS, _PLAIN_ENTRIES = 10_000, 10_000_000  # strides begin once both are spent: a tenth of a second or so
+_COST = {evi_kernel.L1: 1, evi_kernel.BOX: 3, evi_kernel.KL: 10, evi_kernel.SUPPORT_BOX: 10}  # of an entry
+_STRIDES, _LONGEST_STRIDE, _SWEEPS_BETWEEN = 60, 1e12, 20
+_ROUNDING = 1e-14  # of Lu − u, relative to the span
 
 
 class Plan(NamedTuple):
@@ -99,6 +29,15 @@ class Plan(NamedTuple):
     bias: Floats
     values: Floats  # Lu, before any truncation
 
+    def for_all_states(self, statistics: Statistics) -> "Plan":
+        """From a plan for the states in reach. Should another be met after all, its least tried action is played."""
+        if statistics.states_in_reach == statistics.states:
+            return self
+        kept, policy = statistics.in_reach, statistics.visits.argmin(axis=1)
+        bias, values = (np.full(statistics.states, part.min()) for part in (self.bias, self.values))
+        policy[kept], bias[kept], values[kept] = self.policy, self.bias, self.values
+        return Plan(policy, self.gain, self.span, bias, values)
+
 
 def extended_value_iteration(plausible: PlausibleSet, precision: float, *, span_cap: float = inf) -> Plan:
     """Iterate from u = 0, which keeps sp(u) within the diameter of any plausible MDP.
@@ -106,17 +45,56 @@ def extended_value_iteration(plausible: PlausibleSet, precision: float, *, span_
     With `span_cap`, values are truncated to that span in each sweep, as in SCAL's ScOpt.
     """
     statistics = plausible.statistics
+    if statistics.states_in_reach < statistics.states:
+        plan = extended_value_iteration(plausible.within_reach(), precision, span_cap=span_cap)
+        return plan.for_all_states(statistics)
+
     entries, u = plausible.reward.size + len(statistics.successors) + 10, np.zeros(statistics.states)
-    sweeps = _ENTRIES_PER_CALL // entries + 1
-    for _ in range(_MAX_ENTRIES // _ENTRIES_PER_CALL):
-        converged, least, greatest, span, policy, values = evi_kernel.iterate(
-            *plausible.transitions(), plausible.reward, statistics.visits, float(precision), float(span_cap), u, sweeps
-        )
-        if converged:
-            return Plan(policy, least, span, u, values)
-        if not np.isfinite(u).all():
-            raise PlanningError("extended value iteration met a radius or a reward that is not a number")
+    plain_sweeps = max(_PLAIN_SWEEPS, _PLAIN_ENTRIES // entries // _COST[plausible.kind])
+    sweeps = min(plain_sweeps, _ENTRIES_PER_CALL // entries + 1)
+    for _ in range(-(-plain_sweeps // sweeps)):
+        admitted = np.zeros(plausible.reward.size, dtype=np.int64)
+        plan, error = _sweep(plausible, u, admitted, precision, span_cap, sweeps)
+        if error < precision:
+            return plan
+
+    corrections.note("planning")
+    for stride in range(_STRIDES):
+        _stride(plausible, u, admitted, span_cap, min(plain_sweeps * 2.0**stride, _LONGEST_STRIDE))
+        attainable = max(precision, _ROUNDING * u.max())
+        plan, error = _sweep(plausible, u, admitted, attainable, span_cap, _SWEEPS_BETWEEN)
+        if error < attainable:
+            return plan
     raise PlanningError(
-        f"extended value iteration did not reach precision {precision:.3g} (it is at {greatest - least:.3g}): "
+        f"extended value iteration did not reach precision {precision:.3g} (it is at {error:.3g}): "
         "the plausible MDPs hardly communicate, which a larger radius cures"
     )
+
+
+def _sweep(
+    plausible: PlausibleSet, u: Floats, admitted: np.ndarray, precision: float, span_cap: float, sweeps: int
+) -> tuple[Plan, float]:
+    """Update u in place. Returns the plan, and the span of Lu − u."""
+    rewards_and_visits = plausible.reward, plausible.statistics.visits
+    least, greatest, span, policy, values = evi_kernel.iterate(
+        *plausible.transitions(), *rewards_and_visits, float(precision), float(span_cap), u, admitted, sweeps
+    )
+    if not greatest - least < precision and not np.isfinite(u).all():
+        raise PlanningError("extended value iteration met a radius or a reward that is not a number")
+    return Plan(policy, least, span, u, values), greatest - least
+
+
+def _stride(plausible: PlausibleSet, u: Floats, admitted: np.ndarray, span_cap: float, length: float) -> None:
+    """Move u about as far as `length` sweeps would, in one implicit step: (1/length + I − P) d = Lu − u.
+
+    Sweeps stall when parts of the MDP are joined only by the radii, which shrink as the counts grow.
+    """
+    plan, _ = _sweep(plausible, u, admitted, inf, span_cap, 1)
+    moves, rows = best_transitions(plausible, u, admitted, plan.policy), np.arange(len(u))
+    ceiling = plan.values.min() + span_cap
+    moves = moves[np.where(plan.values > ceiling, plan.values.argmin(), rows)]  # a truncated value follows the least
+    moves = moves - diags_array(moves.diagonal())
+    system = diags_array(1 / length + moves.sum(axis=1)) - moves  # so that no rare move is lost in 1 − P(s, s)
+    change = np.minimum(plan.values, ceiling) - u
+    u += splu(system.tocsc()).solve(change - change.max())
+    u -= u.min()

@@ -124,15 +124,18 @@ def _support_size(
 
 
 @compiled
-def _max_kl(first: int, end: int, successors: Ints, p: Floats, radius: float, u: Floats, best: float) -> float:
+def max_kl(
+    first: int, end: int, successors: Ints, p: Floats, radius: float, u: Floats, best: float
+) -> tuple[float, float]:
     """The largest q·u with KL(p ‖ q) ≤ radius, from its dual: the least of ν − exp(E_p ln(ν − u) − radius), ν ≥ best.
 
-    The dual's slope has the sign of radius − F(ν), with F as in Filippi et al.
+    The dual's slope has the sign of radius − F(ν), with F as in Filippi et al. Also returns how far ν is above
+    the best successor.
     """
     top = u[successors[end - 1]]
     width = top - u[successors[first]]
     if width == 0:
-        return best - (best - top) * exp(-radius)
+        return best - (best - top) * exp(-radius), best - top
     # Newton's method in x = ln(ν − top), kept inside a bracket. F(ν) ≤ width² / (8 (ν − top)²) gives the upper end.
     low = log(max(best - top, 1e-16 * width))
     high = max(low, log(width / sqrt(8 * radius)))
@@ -151,7 +154,7 @@ def _max_kl(first: int, end: int, successors: Ints, p: Floats, radius: float, u:
         if high - low < 1e-7 or abs(following - x) < 1e-7:  # the dual is flat here, so its error is about the square
             break
         x = following if attempt == 0 or low < following < high else (low + high) / 2
-    return top - distance * np.expm1(mean_log - radius)
+    return top - distance * np.expm1(mean_log - radius), distance
 
 
 @compiled
@@ -187,7 +190,7 @@ def best_expectations(
             continue
         _sort_row(first, end, successors, lower, upper, u)
         if kind == KL:
-            out[pair] = _max_kl(first, end, successors, lower, width[pair], u, best)
+            out[pair] = max_kl(first, end, successors, lower, width[pair], u, best)[0]
         else:
             outsiders = len(u)
             if kind == SUPPORT_BOX:
@@ -231,19 +234,20 @@ def iterate(
     precision: float,
     span_cap: float,
     u: Floats,
+    admitted: Ints,
     sweeps: int,
-) -> tuple[bool, float, float, float, Ints, Floats]:
+) -> tuple[float, float, float, Ints, Floats]:
     """Update u in place until the span of its change under the operator L is below `precision`.
 
     The step u ← u + α(Lu − u) is value iteration on the aperiodic transform of the MDP, scaled so that u is the
-    bias of the original: its span is not distorted. Returns whether it converged, the least and greatest of
+    bias of the original: its span is not distorted. Returns the least and greatest of
     Lu − u, sp(u), the greedy policy (ties go to the least tried action) and Lu before any truncation.
     """
     states, actions = reward.shape
     successors, lower, upper = successors.copy(), lower.copy(), upper.copy()
     expected, values = np.empty(states * actions), np.empty(states)
     policy, descending, is_successor = np.zeros(states, np.int64), np.arange(states), np.zeros(states, np.bool_)
-    admitted, least, greatest = np.zeros(states * actions, np.int64), 0.0, 0.0
+    least, greatest = 0.0, 0.0
     for _ in range(sweeps):
         if kind == L1:  # on small models, handing over the arrays that the other sets need would take most of the time
             _l1_expectations(row_start, successors, lower, upper, width, u, expected)
@@ -277,11 +281,11 @@ def iterate(
             change = min(values[state], ceiling) - u[state]
             least, greatest = min(least, change), max(greatest, change)
         if greatest - least < precision:
-            return True, least, greatest, u.max(), policy, values
+            break
         floor = np.inf
         for state in range(states):
             u[state] += STEP * (min(values[state], ceiling) - u[state])
             floor = min(floor, u[state])
         for state in range(states):
             u[state] -= floor
-    return False, least, greatest, u.max(), policy, values
+    return least, greatest, u.max(), policy, values

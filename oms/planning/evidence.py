@@ -19,10 +19,12 @@ def reward_evidence(statistics: Statistics, weight: float) -> float:
     return float(by_pair.sum() - (events.count * np.log(pooled[level])).sum())
 
 
-def evidence_against(joint: JointEvents, column: int, weight: float) -> Floats:
+def evidence_against(joint: JointEvents, column: int, weight: float, *, is_strict: bool = False) -> Floats:
     """For each model of the table, the log Bayes factor that its state helps to predict this model's next state.
 
     Under a Markov model nothing helps, so a large factor refutes it. Features that a model ignores cost it nothing.
+    A rival whose states never repeat predicts by the prior, which is fitted to the data, and so seems to help a
+    little in every row. With `is_strict` a rival must beat that fit.
     """
     counted = (joint.state[:, column] >= 0) & (joint.next_state[:, column] >= 0)
     rivals, count = joint.state[counted] + 1, joint.count[counted]
@@ -31,7 +33,7 @@ def evidence_against(joint: JointEvents, column: int, weight: float) -> Floats:
     row = group(joint.state[counted, column], joint.action[counted], reward_level(joint.reward[counted]))[1]
     symbol = group(row, joint.next_state[counted, column])[1]
     prior = weight * sums(symbol, count)[symbol] / sums(row, count)[row]
-    alone = _log_evidence(row, symbol, count, prior, weight)
+    alone = sums(row, count * np.log(prior / weight)) if is_strict else _log_evidence(row, symbol, count, prior, weight)
 
     models, rows = rivals.shape[1], len(alone)
     rival_row = (np.arange(models) * rows + row[:, None]).ravel()

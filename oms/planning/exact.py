@@ -1,141 +1,139 @@
-"""The optimal gain, bias and diameter of a known MDP, to about twelve digits."""
+"""The optimal gain, bias and gaps of a known MDP: checked by their residual, or refused."""
 
-import contextlib
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array, eye_array
-from scipy.sparse.linalg import splu
 
-from oms.arrays import Floats, Ints
+from oms import corrections
+from oms.arrays import Floats, sums
 from oms.errors import PlanningError
-from oms.graphs import closed_nodes, components
+from oms.planning.estimates import ROUNDING, Estimate, estimates, homing_policy
 from oms.planning.mdp import MDP
+from oms.planning.precise import solve_precisely
+from oms.planning.solution import Solution
 
-_SWEEPS = 2_000
-_WORK = 10**10  # entries swept, about a minute
-_IMPROVEMENTS = 100
-_ROUNDING = 1e-13  # relative to the values compared
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    gain: float  # from the start distribution
-    bias: Floats
-    policy: Ints
-    gaps: Floats  # (states, actions): gain + h(s) − r(s, a) − E h(s′)
+RARE = 1e-6  # a chance, or the ratio of two rewards, at which floats are no longer taken on trust
+_RESIDUAL = 1e-9  # relative to the gain, or to a typical difference of rewards if that is less
+_SMALL = 2_000  # transitions; more digits then cost less than trying harder in floats
+_SMALL_WORK, _WORK = 2 * 10**8, 3 * 10**9  # entries swept: half a second, and some twenty
+_EPSILON = float(np.finfo(float).eps)
 
 
 def solve(mdp: MDP) -> Solution:
-    """Value iteration, which is linear in size where the chain mixes fast; else multichain policy iteration.
-
-    Sparse factorisation fills in on exactly the fast-mixing graphs, so each method covers the other's bad case.
-    """
-    scale = float(np.abs(mdp.rewards).max()) or 1.0
-    gains, bias, policy = _gains_bias_and_policy(mdp, scale)
-    gain = float(f"{mdp.start @ gains:.14g}")  # so that 0.9 is not shown as 0.9000000000000001
-    gain = 0.0 if abs(gain) < _ROUNDING * scale * 10 else gain
-    gaps = gain + bias[:, None] - mdp.rewards - mdp.expected(bias)
-    gaps[abs(gaps) < 100 * _ROUNDING * (scale + np.ptp(bias))] = 0.0
-    return Solution(gain, bias - bias.min(), policy, gaps)
+    """Floats where their residual vouches for them, and more digits elsewhere. Raises `PlanningError` otherwise."""
+    with np.errstate(all="ignore"):  # an estimate that overflows fails its check
+        solution, first = _solve(mdp)
+    if solution is not first:
+        corrections.note("ground_truth")
+    return solution
 
 
-def _gains_bias_and_policy(mdp: MDP, scale: float) -> tuple[Floats, Floats, Ints]:
-    """Policy iteration can break down far from the optimum, so it is tried from ever better starts."""
-    bias, settled, next_attempt = np.zeros(mdp.states), 0, _SWEEPS
-    for sweep in range(1, max(_SWEEPS, _WORK // (mdp.transitions.nnz + 5000)) + 1):
-        values = mdp.rewards + mdp.expected(bias)
-        gains = np.ascontiguousarray(values.T).max(axis=0) - bias
-        settled += np.ptp(gains) <= _ROUNDING * (scale + bias.max())
-        if settled > sweep // 5:  # a little beyond the tolerance, which takes the gain to its last digits
-            return gains, bias, values.argmax(axis=1)
-        if sweep == next_attempt:
-            next_attempt *= 4
-            with contextlib.suppress(PlanningError):
-                if not settled:
-                    return _policy_iteration(mdp, values.argmax(axis=1), scale)
-        bias += 0.5 * gains  # half steps, so that periodic chains converge
-        bias -= bias.min()
-    raise PlanningError("cannot compute the optimal gain reliably: some states take too long to reach")
-
-
-def _policy_iteration(mdp: MDP, policy: Ints, scale: float) -> tuple[Floats, Floats, Ints]:
-    """Puterman's multichain policy iteration: improve the gain where possible, and otherwise the bias."""
-    states = np.arange(mdp.states)
-    for _ in range(_IMPROVEMENTS):
-        gains, bias = _evaluate(mdp.following(policy), mdp.rewards[states, policy])
-        values, tolerance = mdp.expected(gains), 1000 * _ROUNDING * scale
-        best = values.max(axis=1, keepdims=True)
-        if (best[:, 0] <= values[states, policy] + tolerance).all():
-            values = np.where(values >= best - tolerance, mdp.rewards + mdp.expected(bias), -np.inf)
-            tolerance = 10 * _ROUNDING * (scale + np.ptp(bias))
-        better = values.max(axis=1) > values[states, policy] + tolerance
-        if not better.any():
-            if np.ptp(bias) > 1e9 * scale:  # rounding could then hide an improvement
-                break
-            return gains, bias, policy
-        policy = np.where(better, values.argmax(axis=1), policy)
-    raise PlanningError("policy iteration did not settle")
-
-
-def _evaluate(chain: csr_array, rewards: Floats) -> tuple[Floats, Floats]:
-    """Each state's gain and bias under a policy, with the bias 0 at one state of each recurrent class."""
-    size = len(rewards)
-    source, target = chain.nonzero()
-    recurrent = np.flatnonzero(closed_nodes(size, source, target))
-    transient = np.setdiff1d(np.arange(size), recurrent)
-    _, pinned, member = np.unique(components(size, source, target)[recurrent], return_index=True, return_inverse=True)
-    system = (eye_array(size) - chain).tocsr()
-
-    # The column of each pinned state is free, so it carries the gain of its class.
-    inner, count = system[recurrent][:, recurrent], len(recurrent)
-    is_free = np.ones(count)
-    is_free[pinned] = 0.0
-    gain_columns = csr_array((np.ones(count), (np.arange(count), pinned[member])), shape=(count, count))
-    unknowns = _factorise(inner * is_free + gain_columns).solve(rewards[recurrent])
-    gains, bias = np.zeros(size), np.zeros(size)
-    gains[recurrent], bias[recurrent] = unknowns[pinned[member]], unknowns * is_free
-    if len(transient):
-        factors = _factorise(system[transient][:, transient])
-        gains[transient] = gains[recurrent[0]] if len(pinned) == 1 else factors.solve(chain[transient] @ gains)
-        bias[transient] = factors.solve(rewards[transient] - gains[transient] + chain[transient] @ bias)
-    return gains, bias
-
-
-def _factorise(matrix: csr_array) -> "splu":
+def _solve(mdp: MDP) -> tuple[Solution, Solution | None]:
+    """Returns the solution, and the first attempt at it."""
+    is_small, tried = mdp.transitions.nnz <= _SMALL, []
+    for estimate in islice(estimates(mdp, _SMALL_WORK if is_small else _WORK), 1 if is_small else None):
+        tried += [_plain_solution(mdp, estimate), _sharpened_solution(mdp, estimate)]
+        if is_small and not (estimate.is_from_sweeps and _is_on_one_scale(mdp)):
+            break
+        for solution in tried[-2:]:
+            if _holds(mdp, solution, np.full(mdp.states, solution.gain), floor=0.0):
+                return solution, tried[0]
+        if np.ptp(estimate.gains) > RARE * abs(mdp.rewards).max():
+            break  # the gain depends on the state, and no other scale will change that
     try:
-        return splu(matrix.tocsc())
-    except RuntimeError:
-        raise PlanningError("a policy's equations are singular") from None
+        precise = solve_precisely(mdp, tried[-1].policy if tried else homing_policy(mdp))
+        if not _is_level_where_it_can_stay(mdp, precise.gains):
+            raise PlanningError("some states are too hard to reach")
+    except PlanningError as error:
+        for solution in tried:
+            if _holds_well_enough(mdp, solution):
+                return solution, tried[0]
+        raise PlanningError(f"the precision does not suffice for the optimal gain: {error}") from None
+    first = tried[0] if tried else None
+    return first if first and _agree(mdp, first, precise) else precise, first
 
 
-def diameter(mdp: MDP) -> float:
-    """The longest of the shortest expected travel times between two states. Takes S dense solves of size S."""
-    pair, target = mdp.edges()
-    if components(mdp.states, pair // mdp.actions, target).any():
-        return float("inf")
-    dense = mdp.transitions.toarray().reshape(mdp.states, mdp.actions, mdp.states)
-    with np.errstate(divide="ignore"):
-        # Edge lengths 1/p make the first policy take likely paths, which keeps its travel times moderate.
-        _, parents = csgraph.dijkstra(1 / dense.max(axis=1).T, return_predecessors=True)
-    return max(_longest_travel(dense, goal, parents[goal]) for goal in range(mdp.states))
+def _plain_solution(mdp: MDP, estimate: Estimate) -> Solution:
+    gains, bias, policy, _ = estimate
+    scale = float(np.abs(mdp.rewards).max()) or 1.0
+    gain = float(f"{mdp.start @ gains:.14g}")  # so that 0.9 is not shown as 0.9000000000000001
+    gain = 0.0 if abs(gain) < ROUNDING * scale * 10 else gain
+    gaps = gain + bias[:, None] - mdp.rewards - mdp.expected(bias)
+    gaps[abs(gaps) < 100 * ROUNDING * (scale + np.ptp(bias))] = 0.0
+    return Solution(gain, gains, bias - bias.min(), policy, gaps)
 
 
-def _longest_travel(dense: Floats, goal: int, towards: Ints) -> float:
-    """Policy iteration, from the policy that aims at the next state on a path to the goal."""
-    others = np.delete(np.arange(len(dense)), goal)
-    moves, rows = dense[others][:, :, others], np.arange(len(others))
-    policy = dense[others, :, towards[others]].argmax(axis=1)
-    for _ in range(_IMPROVEMENTS + len(dense)):
-        try:
-            times = np.linalg.solve(np.eye(len(others)) - moves[rows, policy], np.ones(len(others)))
-        except np.linalg.LinAlgError:
-            break
-        if not ((times > 0) & (times < 1e12)).all():
-            break
-        values = 1 + moves @ times
-        better = values.min(axis=1) < values[rows, policy] * (1 - 100 * _ROUNDING)
-        if not better.any():
-            return float(times.max(initial=0.0))
-        policy = np.where(better, values.argmin(axis=1), policy)
-    raise PlanningError("the diameter is too large to compute reliably")
+def _sharpened_solution(mdp: MDP, estimate: Estimate) -> Solution:
+    """With nothing rounded away that stands out from the residual, however large some other reward is."""
+    gains, bias, policy = estimate.gains, estimate.bias - estimate.bias.min(), estimate.policy
+    gain = float(gains[0] + mdp.start @ (gains - gains[0]))
+    gaps, rounding = _gaps(mdp, np.full(mdp.states, gain), bias)
+    residual = abs(_gaps(mdp, gains, bias)[0][np.arange(mdp.states), policy]).max()
+    return Solution(gain, gains, bias, policy, np.where(abs(gaps) <= 10 * residual + rounding, 0.0, gaps))
+
+
+def _gaps(mdp: MDP, gains: Floats, bias: Floats) -> tuple[Floats, Floats]:
+    """The gaps from differences, which a large bias or offset does not swamp, and a bound on their rounding."""
+    pair, target, chance, reward = mdp.moves
+    state, shape = pair // mdp.actions, mdp.rewards.shape
+    shortfall, descent = gains[state] - reward, bias[state] - bias[target]
+    magnitudes = sums(pair, chance * (abs(shortfall) + abs(descent))).reshape(shape)
+    return sums(pair, chance * (shortfall + descent)).reshape(shape), 4 * _EPSILON * magnitudes
+
+
+def _holds(mdp: MDP, solution: Solution, gains: Floats, floor: float) -> bool:
+    """Whether the optimality equation holds with these gains. If they are equal, the residual bounds their error."""
+    gaps, rounding = _gaps(mdp, gains, solution.bias)
+    chosen = np.arange(mdp.states), solution.policy
+    distances = abs(mdp.rewards - solution.gain)
+    typical = np.percentile(distances[distances > 0], 25, method="lower") if distances.any() else np.inf
+    tolerance = _RESIDUAL * max(floor, min(abs(gains).max(), typical)) + _EPSILON * abs(solution.gain)
+    drift = mdp.expected(gains) - gains[:, None]
+    keeps_gain = drift >= -tolerance - 4 * _EPSILON * abs(gains).max()
+    residual = max((abs(gaps) + rounding)[chosen].max(), (rounding - gaps)[keeps_gain].max(initial=0.0))
+    # A gap that was rounded to zero must really be lost in the residual.
+    hidden = abs(gaps + (solution.gain - gains)[:, None] - solution.gaps) - rounding - _RESIDUAL * abs(solution.gaps)
+    return bool(residual <= tolerance and hidden.max() <= 20 * residual + 8 * _EPSILON * solution.bias.max())
+
+
+def _holds_well_enough(mdp: MDP, solution: Solution) -> bool:
+    """For an MDP too large for more digits, whose gain is about zero or depends on the state."""
+    floor = _smallest_reward(mdp)
+    if _holds(mdp, solution, np.full(mdp.states, solution.gain), floor / 1000):
+        return True
+    centred = replace(solution, gain=float(mdp.start @ solution.gains))
+    is_sound = mdp.moves.probability.min() >= RARE and _is_level_where_it_can_stay(mdp, solution.gains)
+    is_sound &= abs(centred.gain - solution.gain) <= _RESIDUAL * max(abs(centred.gain), floor / 1000)
+    return bool(is_sound) and _holds(mdp, solution, solution.gains, floor)
+
+
+def _is_level_where_it_can_stay(mdp: MDP, gains: Floats) -> bool:
+    """Within an end component any state can be reached, however long that takes, so all have one optimal gain."""
+    inside = mdp.end_components >= 0
+    _, first, component = np.unique(mdp.end_components[inside], return_index=True, return_inverse=True)
+    return bool(
+        np.allclose(gains[inside], gains[inside][first][component], _RESIDUAL, ROUNDING * _smallest_reward(mdp))
+    )
+
+
+def _is_on_one_scale(mdp: MDP) -> bool:
+    rewards = np.unique(np.append(mdp.moves.reward, 0.0))
+    is_narrow = np.diff(rewards).min(initial=np.inf) >= RARE * abs(rewards).max()
+    return bool(is_narrow and mdp.moves.probability.min() >= RARE)
+
+
+def _smallest_reward(mdp: MDP) -> float:
+    sizes = abs(mdp.moves.reward)
+    return float(sizes[sizes > 0].min()) if sizes.any() else 1.0
+
+
+def _agree(mdp: MDP, rough: Solution, precise: Solution) -> bool:
+    """Whether floats were right after all. Their digits are then kept, so that stored runs repeat exactly."""
+    negligible = 10 * _EPSILON * _smallest_reward(mdp)
+    positive = abs(precise.gaps[abs(precise.gaps) > negligible])
+    return bool(
+        abs(rough.gain - precise.gain) <= min(1e-11 * abs(precise.gain), 1e-8 * positive.min(initial=np.inf))
+        and np.allclose(rough.gaps, precise.gaps, rtol=1e-8, atol=negligible)
+        and np.isclose(rough.bias.max(), precise.bias.max(), rtol=1e-8, atol=negligible)
+    )

@@ -1,13 +1,24 @@
 """A known MDP, and the properties that follow from its graph."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from oms.arrays import Bools, Floats, Ints, sums
+from oms.arrays import Bools, Floats, Ints, owners, sums
 from oms.environments.tabular import Outcomes, TabularEnvironment
 from oms.graphs import components, reachable
+
+
+class Moves(NamedTuple):
+    """Every outcome of every pair, before rewards are averaged."""
+
+    pair: Ints
+    next_state: Ints
+    probability: Floats
+    reward: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,13 +26,15 @@ class MDP:
     transitions: csr_array  # one row per pair, at state * actions + action
     rewards: Floats  # (states, actions), means
     start: Floats  # (states,)
+    unmerged: Moves | None = None  # what the two tables were summed from, which rounded them
 
     @classmethod
     def from_outcomes(cls, outcomes: Outcomes, actions: int, start: Floats) -> "MDP":
         states, pair = len(start), outcomes.state * actions + outcomes.action
         transitions = csr_array((outcomes.probability, (pair, outcomes.next_state)), shape=(states * actions, states))
         rewards = sums(pair, outcomes.probability * outcomes.reward, states * actions)
-        return cls(transitions, rewards.reshape(states, actions), start)
+        moves = Moves(pair, outcomes.next_state, outcomes.probability, outcomes.reward)
+        return cls(transitions, rewards.reshape(states, actions), start, moves)
 
     @classmethod
     def of(cls, env: TabularEnvironment) -> "MDP":
@@ -36,6 +49,13 @@ class MDP:
     def actions(self) -> int:
         return self.rewards.shape[1]
 
+    @cached_property
+    def moves(self) -> Moves:
+        if self.unmerged is not None:
+            return self.unmerged
+        pair, matrix = owners(self.transitions.indptr), self.transitions
+        return Moves(pair, matrix.indices.astype(np.int64), matrix.data, self.rewards.ravel()[pair])
+
     def expected(self, values: Floats) -> Floats:
         """The mean of `values` at the next state, for each (state, action)."""
         return (self.transitions @ values).reshape(self.rewards.shape)
@@ -43,6 +63,12 @@ class MDP:
     def following(self, policy: Ints) -> csr_array:
         """The transition matrix of a policy."""
         return self.transitions[np.arange(self.states) * self.actions + policy]
+
+    def with_rewards(self, *, sign: float = 1.0, less: float = 0.0) -> "MDP":
+        """The same transitions, paying sign · reward − less."""
+        moves = self.moves._replace(reward=sign * self.moves.reward - less)
+        means = sums(moves.pair, moves.probability * moves.reward, self.rewards.size)
+        return MDP(self.transitions, means.reshape(self.rewards.shape), self.start, moves)
 
     def restricted(self, kept: Bools) -> "MDP":
         """The MDP on a set of states that no transition leaves, started uniformly."""
@@ -55,8 +81,12 @@ class MDP:
         pair, target = self.transitions.nonzero()
         return pair.astype(np.int64), target.astype(np.int64)
 
-    def is_weakly_communicating(self) -> bool:
-        """Whether, of the states reachable from the start, those that some policy keeps recurrent all communicate."""
+    @cached_property
+    def end_components(self) -> Ints:
+        """Numbers the largest sets within which a policy can stay and go anywhere; −1 for the states in none.
+
+        Only states that can be reached from the start count.
+        """
         pair, target = self.edges()
         source = pair // self.actions
         live = reachable(self.states, source, target, np.flatnonzero(self.start))[source]
@@ -64,5 +94,9 @@ class MDP:
             component = components(self.states, source[live], target[live])
             leaving = live & (component[source] != component[target])
             if not leaving.any():
-                return len(np.unique(component[source[live]])) == 1
+                return np.where(np.bincount(source[live], minlength=self.states) > 0, component, -1)
             live &= ~np.isin(pair, pair[leaving])
+
+    def is_weakly_communicating(self) -> bool:
+        """Whether, of the states reachable from the start, those that some policy keeps recurrent all communicate."""
+        return len(np.unique(self.end_components[self.end_components >= 0])) == 1

@@ -7,17 +7,25 @@ from oms.arrays import Floats, owners
 from oms.errors import PlanningError
 from oms.experience import Statistics
 from oms.planning.evi import Plan
+from oms.planning.sparse_sampling import draw_rewards, draw_sparse_mdp, solve_sparse
 
 # A drawn MDP can all but fall apart, and then has no usable gain. This chance of a jump to state 0 holds it together.
 _RESTART = 1e-9
+_DENSE_IN_A_LARGE_RUN = 50_000  # entries
+
+
+def draw_plan(statistics: Statistics, prior: float | None, rng: np.random.Generator, *, is_large: bool) -> Plan:
+    """The optimal plan for one MDP drawn from the posterior. `is_large` says that the run has a very large model."""
+    kept = statistics.within_reach()
+    is_dense = kept.visits.size * kept.states <= (_DENSE_IN_A_LARGE_RUN if is_large else limits.DENSE_ENTRIES)
+    plan = solve_dense(*draw_mdp(kept, prior, rng)) if is_dense else solve_sparse(draw_sparse_mdp(kept, prior, rng))
+    return plan.for_all_states(statistics)
 
 
 def draw_mdp(statistics: Statistics, prior: float | None, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Mean rewards from Beta(1 + Σr, 1 + Σ(1 − r)), and transitions from Dirichlet(prior + counts)."""
+    """Mean rewards, and transitions from Dirichlet(prior + counts)."""
     states, visits = statistics.states, statistics.visits
-    limits.check("transition probabilities to draw (S·A·S)", visits.size * states, limits.DENSE_ENTRIES)
-    earned = statistics.mean_reward * visits
-    rewards = rng.beta(1 + earned, 1 + visits - earned)
+    rewards = draw_rewards(statistics, rng)
     counts, pair = np.full((visits.size, states), prior or 1 / states), owners(statistics.row_start)
     counts[pair, statistics.successors] += statistics.frequencies * visits.ravel()[pair]
     weights = rng.standard_gamma(counts) + 1e-300  # a tiny prior can make a whole row underflow

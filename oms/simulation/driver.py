@@ -1,4 +1,4 @@
-"""What the compiled engine and the step-by-step driver share: asking the agent, and keeping the record."""
+"""What all drivers share: asking the agent, and keeping the record."""
 
 from abc import abstractmethod
 from math import inf, isfinite, nan
@@ -8,14 +8,22 @@ import numpy as np
 from oms.agents.base import Agent, check_models
 from oms.arrays import Ints
 from oms.errors import InputError
-from oms.experience import Experience
+from oms.experience import Events, Experience, Statistics
 from oms.phase import Ending, Outcome, Phase, RewardTest
 from oms.simulation import kernel
 from oms.simulation.journal import Journal
 from oms.simulation.kernel import NEVER, RANDOMISED, Rules
+from oms.simulation.roster import Roster
 
 _NO_FLOATS = np.zeros(0)
 _NO_TEST = RewardTest(rate=0.0, constant=inf)
+_ENDINGS: dict[int, Ending] = {
+    kernel.TEST: "test",
+    kernel.CAP: "cap",
+    kernel.LENGTH: "length",
+    kernel.NEW_STATE: "new_state",
+    kernel.OVERDUE: "new_state",
+}
 
 
 def streams(seed: int) -> list[np.random.SeedSequence]:
@@ -24,16 +32,19 @@ def streams(seed: int) -> list[np.random.SeedSequence]:
 
 
 class Driver(Experience):
-    """Subclasses play the steps of `phase`, and keep `t`, `visits`, `steps` and `reward` up to date."""
+    """Subclasses play the steps of `phase`, and keep `t`, `visits`, `steps` and `reward` up to date.
+
+    They count in their own ids of each model's states. A `Roster` turns those into the numbers that the agent sees.
+    """
 
     rules: Rules
     visits: Ints  # per pair, in this phase
     steps: int
     reward: float
-    start_up_reward: float  # of the steps in this phase that do not count as part of it
+    random_reward: float  # of the steps in this phase that the policy did not choose
 
-    def __init__(self, agent: Agent, actions: int, seed: int) -> None:
-        self.agent, self.actions, self.t = agent, actions, 1
+    def __init__(self, agent: Agent, rosters: list[Roster], actions: int, seed: int) -> None:
+        self.agent, self.rosters, self.actions, self.t = agent, rosters, actions, 1
         self.phase: Phase | None = None
         self.journal = Journal()
         _, _, planning, choices = streams(seed)
@@ -45,10 +56,34 @@ class Driver(Experience):
     def is_unbounded(self) -> bool:
         return False
 
+    @property
+    def models(self) -> int:
+        return len(self.rosters)
+
     @abstractmethod
-    def states(self, model: int) -> int: ...
+    def events(self, model: int, *, own: bool) -> Events:
+        """Of the states that the agent knows, by their numbers."""
+
+    @abstractmethod
+    def current_id(self, model: int) -> int: ...
+
+    def states(self, model: int) -> int:
+        return self.rosters[model].admit()
+
+    def statistics(self, model: int = 0, *, own: bool = False) -> Statistics:
+        states = self.states(model)
+        return Statistics(states, self.actions, self.events(model, own=own), self.rosters[model].lost)
+
+    def numbers_of(self, ids: Ints) -> Ints:
+        """The states behind a table of ids that has a column for each model."""
+        for model in range(self.models):
+            self.states(model)
+        return np.stack([roster.numbers(column) for roster, column in zip(self.rosters, ids.T, strict=True)], axis=1)
 
     def begin_phase(self) -> Phase:
+        for model, roster in enumerate(self.rosters):
+            if roster.reach and not self.is_unbounded and roster.reach.is_due(self.t):
+                roster.reach.review(self.t, self.statistics(model), int(roster.number[self.current_id(model)]))
         phase = self.agent.plan(self)
         if not isinstance(phase, Phase):
             raise InputError(f"{type(self.agent).__name__}.plan must return a Phase, not {phase!r:.80}")
@@ -56,20 +91,30 @@ class Driver(Experience):
             raise InputError(f"the agent chose model {phase.model}, but there are {self.models}")
         self.phase, self.rules = phase, _rules(phase, self.states(phase.model), self.actions)
         self.visits, self.steps, self.reward = np.zeros(len(self.rules.caps), dtype=np.int64), 0, 0.0
-        self.start_up_reward = 0.0
+        self.random_reward, self.first_step = 0.0, self.t
         self.journal.begin(phase, self.t)
         return phase
 
-    def end_phase(self, ending: Ending) -> None:
+    def end_phase(self, stop: int, *, with_random_steps: bool = False) -> None:
+        """`stop` is one of the kernel's reasons. Random steps count in the outcome if they counted towards the end."""
         assert self.phase is not None
-        outcome = Outcome(self.phase, self.steps, self.reward, self.visits.reshape(-1, self.actions), ending)
+        if stop == kernel.OVERDUE:
+            self.rosters[self.phase.model].open()
+        length, reward, ending = self.steps, self.reward, _ENDINGS[stop]
+        if with_random_steps or stop == kernel.OVERDUE or length == 0:
+            length, reward = self.t - self.first_step, self.recorded_reward
+        outcome = Outcome(self.phase, length, reward, self.visits.reshape(-1, self.actions), ending)
         self.journal.end(self.t, self.recorded_reward, self.margin(), ending)
         self.phase = None
         self.agent.review(outcome, self)
 
+    def grace(self, model: int) -> int:
+        """How many of the steps from now on may be start-up steps without ending a phase."""
+        return self.rosters[model].last_free_step - (self.t - 1)
+
     @property
     def recorded_reward(self) -> float:
-        return self.reward + self.start_up_reward
+        return self.reward + self.random_reward
 
     def margin(self) -> float:
         """How far the phase's reward is above the threshold of its test."""

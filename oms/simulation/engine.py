@@ -1,16 +1,15 @@
-"""The compiled engine: plays an agent's phases on a tabular problem."""
+"""The compiled engine: plays an agent's phases where every model is tabulated."""
 
 import numpy as np
 
 from oms.agents.base import Agent
+from oms.arrays import Ints
 from oms.environments.tabular import TabularEnvironment
-from oms.experience import Events, JointEvents, Statistics
-from oms.phase import Ending
+from oms.experience import Events, JointEvents
 from oms.problem import Problem
 from oms.simulation import kernel
 from oms.simulation.driver import Driver, streams
-
-_ENDINGS: dict[int, Ending] = {kernel.TEST: "test", kernel.CAP: "cap", kernel.LENGTH: "length"}
+from oms.simulation.roster import Roster
 
 
 def draw_start(env: TabularEnvironment, seed: int) -> tuple[int, kernel.Generator]:
@@ -33,50 +32,63 @@ class Engine(Driver):
         self.fresh_edge_counts, self.edge_counts = np.zeros((2, tables.first_edge[-1]), dtype=np.int64)
         events = sum(len(model.events.pair) for model in tables.models)
         self.counts, self.own_counts = np.zeros((2, events), dtype=np.int64)
-        super().__init__(agent, problem.env.actions, seed)
+        self.views: dict[int, tuple[tuple[int, bool], Ints]] = {}
+        rosters = [Roster.of(model, product) for model, product in zip(problem.models, problem.products, strict=True)]
+        super().__init__(agent, rosters, problem.env.actions, seed)
 
     def advance(self, budget: int) -> None:
         """Play at most `budget` steps of one phase."""
         tables = self.problem.tables
         index = (self.phase or self.begin_phase()).model
-        model = tables.models[index]
-        view = kernel.View(model.state_of, model.chain, int(tables.first_node[model.chain]))
-        steps, rewards = np.array([self.steps]), np.array([self.reward, self.start_up_reward])
+        chain = tables.models[index].chain
+        view = kernel.View(self._states_at_nodes(index), chain, int(tables.first_node[chain]), self.grace(index))
+        steps, rewards = np.array([self.steps]), np.array([self.reward, self.random_reward])
         walker = kernel.Walker(
             self.nodes, self.fresh_edge_counts, self.world, self.choices, self.visits, steps, rewards
         )
         stop, taken = kernel.play(
             tables.sampler, tables.chains, self.rules, view, walker, min(budget, self.longest_call)
         )
-        self.t, self.steps, (self.reward, self.start_up_reward) = self.t + taken, int(steps[0]), rewards.tolist()
+        self.t, self.steps, (self.reward, self.random_reward) = self.t + taken, int(steps[0]), rewards.tolist()
         if stop != kernel.RUNNING:
             own = self._events_of(index)
             counts = (self.fresh_edge_counts, self.edge_counts, self.counts, self.own_counts)
             kernel.hand_over(*counts, tables.event_start, tables.edge_events, (own.start, own.stop))
-            self.end_phase(_ENDINGS[stop])
+            self.end_phase(stop)
 
     def totals(self) -> tuple[float, float | None]:
         """The reward in the environment's units, and the sum of gaps. From integer counts, neither drifts."""
-        tables = self.problem.tables
-        last = slice(tables.first_edge[-2], None)
-        counts = self.edge_counts[last] + self.fresh_edge_counts[last]
-        return float((counts * tables.rewards).sum()), float((counts * tables.gaps).sum())
+        last = slice(self.problem.tables.first_edge[-2], None)
+        return self.problem.tables.totals(self.edge_counts[last] + self.fresh_edge_counts[last])
 
     @property
     def names(self) -> list[str]:
         return [model.name for model in self.problem.models]
 
-    @property
-    def models(self) -> int:
-        return len(self.problem.models)
+    def current_id(self, model: int) -> int:
+        tables, table = self.problem.tables, self.problem.tables.models[model]
+        return int(table.state_of[self.nodes[table.chain] - tables.first_node[table.chain]])
 
     def states(self, model: int) -> int:
-        return self.problem.tables.models[model].states
+        if self.rosters[model].is_open:
+            left = self.problem.tables.models[model].events.pair[self.counts[self._events_of(model)] > 0]
+            self.rosters[model].meet_all(np.append(left // self.actions, self.current_id(model)))
+        return super().states(model)
 
-    def statistics(self, model: int = 0, *, own: bool = False) -> Statistics:
-        table = self.problem.tables.models[model]
-        counts = (self.own_counts if own else self.counts)[self._events_of(model)].copy()
-        return Statistics(table.states, self.actions, Events(*table.events[:4], counts))
+    def events(self, model: int, *, own: bool) -> Events:
+        table, roster = self.problem.tables.models[model], self.rosters[model]
+        counts = (self.own_counts if own else self.counts)[self._events_of(model)]
+        if roster.is_open:
+            return roster.translate(Events(*table.events[:4], counts), self.actions)
+        (pair, next_state, reward, square, _), end = table.events, table.recurrent_events
+        return Events(pair[:end], next_state[:end], reward[:end], square[:end], counts[:end].copy())
+
+    def _states_at_nodes(self, model: int) -> Ints:
+        roster = self.rosters[model]
+        if model not in self.views or self.views[model][0] != (roster.size, roster.is_open):
+            states = roster.numbers(self.problem.tables.models[model].state_of)
+            self.views[model] = (roster.size, roster.is_open), states
+        return self.views[model][1]
 
     def forget(self, model: int) -> None:
         self.own_counts[self._events_of(model)] = 0
@@ -91,8 +103,10 @@ class Engine(Driver):
             edges = np.flatnonzero(counts)
             nodes = np.searchsorted(graph.edge_start, edges, side="right") - 1
             outcomes = edges - graph.edge_start[nodes] + graph.env.state_start[graph.hidden[nodes]]
+            for index in members:
+                self.states(index)
             state, next_state = (
-                np.stack([tables.models[index].state_of[at] for index in members], axis=1)
+                np.stack([self._states_at_nodes(index)[at] for index in members], axis=1)
                 for at in (nodes, graph.next_node[edges])
             )
             action, reward = graph.env.outcomes.action[outcomes], graph.env.unit_reward[outcomes]

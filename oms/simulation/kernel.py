@@ -1,4 +1,4 @@
-"""The compiled loop that plays a phase.
+"""The compiled loops that play a phase: `play` on whole tables, and `play_growing` on tables that fill as it goes.
 
 Whatever it calls lives in this file, because Numba's cache does not notice changes in other files.
 """
@@ -10,17 +10,22 @@ import numpy as np
 from numba import uint64
 
 from oms.arrays import Floats, Ints
-from oms.compiling import compiled, inlined
+from oms.compiling import compiled, inlined, without_allocating
 
-RUNNING, TEST, CAP, LENGTH = 0, 1, 2, 3
+RUNNING, TEST, CAP, LENGTH, NEW_STATE, OVERDUE, UNKNOWN_MEMORY, FULL = range(8)
 NEVER = 2**62
 RANDOMISED = -1  # in place of a state's action
 STARTING_UP = -1  # in place of a node's state
+UNPLANNED = 2**40  # likewise, for a state that the agent will hear of before its next plan
 Generator = Any  # the four words of an SFC64 generator, as a uint64 array
 
 # The columns of a track. Outcome and cursor take two each: the value above the threshold, and its XOR with the other.
 _THRESHOLD, _OUTCOME, _CURSOR, _NODE, _SHIFT, _PAIR, _TRACK_WIDTH = 0, 1, 3, 5, 6, 7, 8
 _LOW = 2**32 - 1
+
+SOURCE, SYMBOL, TARGET, COUNT, OWN_COUNT, LINK_WIDTH = range(6)  # the columns of a link
+# The entries of a memo's `status`. The first four belong to a step that some models have yet to see.
+OUTCOME, WAITING_MODEL, ANSWER, _STOP, KEYS, LINKS, JOINTS, UNPLANNED_STEPS, STATUS_WIDTH = range(9)
 
 
 class Sampler(NamedTuple):
@@ -61,6 +66,7 @@ class View(NamedTuple):
     state_of: Ints
     chain: int
     first_node: int
+    grace: int  # how many steps from now may still be start-up steps without ending the phase
 
 
 class Walker(NamedTuple):
@@ -72,7 +78,25 @@ class Walker(NamedTuple):
     choices: Generator
     visits: Ints  # per pair, in this phase
     steps: Ints  # one entry: the phase's length
-    rewards: Floats  # two entries: the phase's reward, and that of start-up steps within it
+    rewards: (
+        Floats  # the phase's reward; that of its random steps; for `play_growing`, the allowance when last computed
+    )
+
+
+class Memo(NamedTuple):
+    """The updates that the models have made so far. A link is a memory, a symbol, and the memory that follows."""
+
+    status: Ints
+    memories: Ints  # per model: where it is now, in one numbering for all models
+    state_id: Ints  # per memory
+    symbol: Ints  # per outcome: a number for its action, reward and observation
+    alike: Ints  # (readings, symbols): the first symbol that looks the same to a model that ignores some of those
+    reading: Ints  # per model: its row of `alike`
+    lookup: Ints  # (slots, 2): a hash table from (memory, symbol) to a link, and from (memory, alike) to a memory
+    links: Ints  # (room, LINK_WIDTH)
+    step: Ints  # per model: the link of the present step
+    joint_lookup: Ints  # (slots, 2): a hash table from a hash of `step` to a joint; no slots if joints are not kept
+    joints: Ints  # (room, models + 1): links that were taken together, then how often
 
 
 def seeded(seed: np.random.SeedSequence) -> Generator:
@@ -144,12 +168,11 @@ def play(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Wal
 
         if can_sprint and len(cursors) == 0 and taken > 4 * len(view.state_of):  # by now a track pays for itself
             cursors, track = _lay_track(sampler, chains, rules, view)
-        walked, capped = (
-            _sprint(track, cursors, sampler.reward, rules.caps, walker, stretch) if len(cursors) else 0,
-            False,
-        )
+        walked = _sprint(track, cursors, sampler.reward, rules.caps, walker, stretch) if len(cursors) else 0
+        stop = RUNNING
         if walked == 0:
-            walked, capped = _walk(sampler, chains, rules, view, walker, 1 if len(cursors) else min(stretch, 256))
+            stretch = 1 if len(cursors) else min(stretch, 256)
+            walked, stop = _walk(sampler, chains, rules, view, walker, stretch, view.grace - taken)
         taken += walked
 
         steps, reward = walker.steps[0], walker.rewards[0]
@@ -157,23 +180,27 @@ def play(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Wal
             known_allowance = allowance(rules, walker.visits, steps)
             if reward < steps * rules.rate - known_allowance:
                 return TEST, taken
-        if capped or steps == rules.length:
-            return CAP if capped else LENGTH, taken
+        if stop != RUNNING or steps == rules.length:
+            return LENGTH if stop == RUNNING else stop, taken
     return RUNNING, taken
 
 
 @compiled
-def _walk(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Walker, stretch: int) -> tuple[int, bool]:
-    """Take any kind of step, until `stretch` are done or a cap binds. Returns how many, and whether one did."""
+def _walk(
+    sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Walker, stretch: int, grace: int
+) -> tuple[int, int]:
+    """Take any kind of step, until `stretch` are done or the phase must end. Returns how many, and why it stopped."""
     nodes, visits, actions, first_slot = walker.nodes, walker.visits, sampler.actions, sampler.first_slot
     for walked in range(stretch):
         state = view.state_of[nodes[view.chain] - view.first_node]
+        if state == UNPLANNED:
+            return walked, NEW_STATE
         action = RANDOMISED if state == STARTING_UP else rules.action[state]
         if action == RANDOMISED:
             action = draw_action(rules.cumulative, state, actions, walker.choices)
         pair = state * actions + action
         if state != STARTING_UP and visits[pair] >= rules.caps[pair]:
-            return walked, True
+            return walked, CAP
 
         outcome = draw_outcome(first_slot, sampler.slots, chains.hidden[nodes[0]] * actions + action, walker.world)
         for chain in range(len(nodes)):
@@ -182,13 +209,15 @@ def _walk(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Wa
             nodes[chain] = chains.next_node[edge]
         if state == STARTING_UP:
             walker.rewards[1] += sampler.reward[outcome]
+            if walked >= grace:
+                return walked + 1, OVERDUE
             continue
         walker.steps[0] += 1
         walker.rewards[0] += sampler.reward[outcome]
         visits[pair] += 1
         if visits[pair] >= rules.caps[pair] and not rules.caps_bind_lazily:
-            return walked + 1, True
-    return stretch, False
+            return walked + 1, CAP
+    return stretch, RUNNING
 
 
 @compiled
@@ -197,7 +226,7 @@ def _lay_track(sampler: Sampler, chains: Chains, rules: Rules, view: View) -> tu
 
     A node's cursor is its first slot on the track, shifted left by 32, plus its slot mask.
     """
-    state_of, nodes, size = view.state_of, len(view.state_of), 0
+    state_of, nodes, size = np.where(view.state_of == UNPLANNED, STARTING_UP, view.state_of), len(view.state_of), 0
     rows, cursors = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     for node, state in enumerate(state_of):
         rows[node] = chains.hidden[node] * sampler.actions + (0 if state == STARTING_UP else rules.action[state])
@@ -219,7 +248,7 @@ def _lay_track(sampler: Sampler, chains: Chains, rules: Rules, view: View) -> tu
 
 @compiled
 def _sprint(track: Ints, cursors: Ints, rewards: Floats, caps: Ints, walker: Walker, stretch: int) -> int:
-    """Take the same steps as `_walk`, but stop short of start-up and of a cap. Returns how many.
+    """Take the same steps as `_walk`, but stop short of a cap and of a state without a plan. Returns how many.
 
     Each step waits for one load only. Unsigned indices spare Numba's check for negative ones.
     """
@@ -260,3 +289,142 @@ def hand_over(
                 counts[event] += count
                 if own[0] <= event < own[1]:
                     own_counts[event] += count
+
+
+@without_allocating
+def play_growing(
+    sampler: Sampler,
+    chains: Chains,
+    rules: Rules,
+    walker: Walker,
+    memo: Memo,
+    number: Ints,
+    active: int,
+    grace: int,
+    budget: int,
+) -> tuple[int, int]:
+    """As `play`, for the model `active`, whose state ids have these numbers. `chains` follows no model.
+
+    It also stops if the memo is FULL, or at an UNKNOWN_MEMORY: put the waiting model's next one in ANSWER, and call
+    again. Up to one step for each hundred states may be in states without a plan; those are random.
+    """
+    status, actions, models, taken = memo.status, sampler.actions, len(memo.memories), 0
+    while True:
+        if status[OUTCOME] >= 0:
+            if not _follow(memo, active):
+                return UNKNOWN_MEMORY, taken
+            if status[_STOP] != RUNNING:
+                return status[_STOP], taken
+        if taken == budget:
+            return RUNNING, taken
+        has_room = 2 * (status[KEYS] + 2 * models) < len(memo.lookup) and status[LINKS] + models <= len(memo.links)
+        if not has_room or status[JOINTS] == len(memo.joints):
+            return FULL, taken
+
+        state = number[memo.state_id[memo.memories[active]]]
+        if state == UNPLANNED and status[UNPLANNED_STEPS] >= len(rules.action) // 100:
+            return NEW_STATE, taken
+        is_planned = state != STARTING_UP and state != UNPLANNED
+        action = rules.action[state] if is_planned else RANDOMISED
+        if action == RANDOMISED:
+            action = draw_action(rules.cumulative, state if is_planned else STARTING_UP, actions, walker.choices)
+        pair = state * actions + action
+        if is_planned and walker.visits[pair] >= rules.caps[pair]:
+            return CAP, taken
+
+        node = walker.nodes[0]
+        outcome = draw_outcome(sampler.first_slot, sampler.slots, chains.hidden[node] * actions + action, walker.world)
+        walker.edge_counts[chains.shift[node] + outcome] += 1
+        walker.nodes[0] = chains.next_node[chains.shift[node] + outcome]
+        walker.rewards[0 if is_planned else 1] += sampler.reward[outcome]
+        taken, stop = taken + 1, RUNNING
+        if is_planned:
+            walker.visits[pair] += 1
+            walker.steps[0] += 1
+            promised = walker.steps[0] * rules.rate
+            if walker.rewards[0] < promised - walker.rewards[2]:
+                walker.rewards[2] = allowance(rules, walker.visits, walker.steps[0])
+            if walker.rewards[0] < promised - walker.rewards[2]:
+                stop = TEST
+            elif walker.visits[pair] >= rules.caps[pair] and not rules.caps_bind_lazily:
+                stop = CAP
+        elif state == UNPLANNED:
+            status[UNPLANNED_STEPS] += 1
+        elif taken > grace:
+            stop = OVERDUE
+        if stop == RUNNING and walker.steps[0] + status[UNPLANNED_STEPS] == rules.length:
+            stop = LENGTH
+        status[OUTCOME], status[WAITING_MODEL], status[_STOP] = outcome, 0, stop
+
+
+@inlined
+def _follow(memo: Memo, active: int) -> bool:
+    """Show the present step to the models that have yet to see it. False if one has never made this update."""
+    status, lookup, links, symbols = memo.status, memo.lookup, memo.links, memo.alike.shape[1]
+    symbol = memo.symbol[status[OUTCOME]]
+    for model in range(status[WAITING_MODEL], len(memo.memories)):
+        memory = memo.memories[model]
+        key = 2 * (memory * symbols + symbol)
+        link = lookup[_slot(lookup, key), 1]
+        if link < 0:
+            update = 2 * (memory * symbols + memo.alike[memo.reading[model], symbol]) + 1
+            slot = _slot(lookup, update)
+            if lookup[slot, 1] < 0:
+                if status[ANSWER] < 0:
+                    status[WAITING_MODEL] = model
+                    return False
+                lookup[slot, 0], lookup[slot, 1], status[ANSWER] = update, status[ANSWER], -1
+                status[KEYS] += 1
+            link = status[LINKS]
+            links[link, SOURCE], links[link, SYMBOL], links[link, TARGET] = memory, symbol, lookup[slot, 1]
+            slot = _slot(lookup, key)
+            lookup[slot, 0], lookup[slot, 1] = key, link
+            status[KEYS] += 1
+            status[LINKS] += 1
+        links[link, COUNT] += 1
+        links[link, OWN_COUNT] += model == active
+        memo.memories[model], memo.step[model] = links[link, TARGET], link
+    if len(memo.joint_lookup):
+        _count_joint(status, memo.step, memo.joint_lookup, memo.joints)
+    status[OUTCOME] = -1
+    return True
+
+
+@inlined
+def _count_joint(status: Ints, step: Ints, lookup: Ints, joints: Ints) -> None:
+    key = 0
+    for link in step:
+        key = (key * 0x5851F42D4C957F2D + link + 1) & (NEVER - 1)
+    while True:
+        slot = _slot(lookup, key)
+        if lookup[slot, 1] < 0:
+            lookup[slot, 0], lookup[slot, 1] = key, status[JOINTS]
+            for model in range(len(step)):
+                joints[status[JOINTS], model] = step[model]
+            status[JOINTS] += 1
+        joint, is_same = lookup[slot, 1], True
+        for model in range(len(step)):
+            is_same &= joints[joint, model] == step[model]
+        if is_same:
+            joints[joint, len(step)] += 1
+            return
+        key += 1  # other links have the same hash
+
+
+@inlined
+def _slot(lookup: Ints, key: int) -> int:
+    """Where the key is or belongs, by open addressing. An empty slot holds −1, and the size is a power of two."""
+    slot = np.int64((uint64(key) * uint64(0x9E3779B97F4A7C15)) >> uint64(32)) & (len(lookup) - 1)
+    while lookup[slot, 0] != key and lookup[slot, 0] >= 0:
+        slot = (slot + 1) & (len(lookup) - 1)
+    return int(slot)
+
+
+@compiled
+def rehashed(lookup: Ints, slots: int) -> Ints:
+    larger = np.full((slots, 2), -1, np.int64)
+    for old in range(len(lookup)):
+        if lookup[old, 0] >= 0:
+            slot = _slot(larger, lookup[old, 0])
+            larger[slot, 0], larger[slot, 1] = lookup[old, 0], lookup[old, 1]
+    return larger

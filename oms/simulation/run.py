@@ -12,11 +12,13 @@ import numpy as np
 from oms.agents.base import Agent
 from oms.agents.baselines import Optimal
 from oms.arrays import Ints
+from oms.corrections import Correction, recording
 from oms.environments.live import LiveEnvironment
 from oms.errors import InputError
 from oms.problem import Problem
 from oms.result import Result
 from oms.simulation.engine import Engine
+from oms.simulation.growing_engine import GrowingEngine
 from oms.simulation.journal import Row
 from oms.simulation.stepped_run import SteppedRun
 
@@ -38,7 +40,9 @@ class Run:
         if isinstance(agent, Optimal):
             problem, agent.policy = problem.with_optimal_policy
         self.problem, self.grid = problem, logging_grid(horizon, points)
-        self.driver = Engine(problem, agent, seed) if problem.is_compiled else SteppedRun(problem, agent, seed)
+        driver = Engine if problem.is_tabulated else GrowingEngine if problem.is_compiled else SteppedRun
+        self.driver: Engine | GrowingEngine | SteppedRun = driver(problem, agent, seed)
+        self.corrections: set[Correction] = set()
         self.readings: list[dict[str, float]] = []
 
     @property
@@ -54,7 +58,8 @@ class Run:
         deadline = time.monotonic() + seconds
         while not self.is_finished:
             target = int(self.grid[len(self.readings)])
-            self.driver.advance(target - self.steps)
+            with recording(self.corrections):
+                self.driver.advance(target - self.steps)
             if self.steps == target:
                 self.readings.append(self._read())
             if time.monotonic() >= deadline:
@@ -87,6 +92,10 @@ class Run:
             regret_against=self.problem.regret_against,
         )
 
+    def corrections_met(self) -> set[Correction]:
+        is_shared = isinstance(self.driver, SteppedRun) and self.driver.has_changed_a_model(self.problem.models)
+        return self.corrections | ({"shared"} if is_shared else set())
+
     def checkpoint(self) -> bytes | None:
         """The run's state without its problem, or None if the environment or the agent cannot be saved."""
         env, problem = self.problem.env, self.problem
@@ -99,7 +108,7 @@ class Run:
 
         buffer = io.BytesIO()
         try:
-            Saver(buffer).dump((self.driver, self.readings))
+            Saver(buffer).dump((self.driver, self.readings, self.corrections))
         except (pickle.PicklingError, TypeError, AttributeError):
             return None
         return buffer.getvalue()
@@ -112,7 +121,7 @@ class Run:
             def persistent_load(self, name: str) -> Problem:
                 return problem
 
-        self.driver, self.readings = Loader(io.BytesIO(checkpoint)).load()
+        self.driver, self.readings, self.corrections = Loader(io.BytesIO(checkpoint)).load()
 
 
 def _table(rows: list[Row], names: list[str], reward_range: tuple[float, float]) -> dict[str, np.ndarray]:

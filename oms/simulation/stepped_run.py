@@ -1,15 +1,20 @@
 """A run on the step-by-step driver: a stepper, and the world that answers it."""
 
+import contextlib
 import copy
+import pickle
 from collections import Counter
+from collections.abc import Sequence
 from math import fsum
 from typing import Any
 
 import numpy as np
 
 from oms.agents.base import Agent
+from oms.environments.contract import checked_step
 from oms.environments.live import LiveEnvironment
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
+from oms.models.base import Model, own_copy
 from oms.problem import Problem
 from oms.simulation import kernel
 from oms.simulation.driver import streams
@@ -29,7 +34,7 @@ class _LiveWorld:
     def step(self, action: int) -> float:
         gap = self.env.gap(action)
         self.gaps = None if gap is None or self.gaps is None else self.gaps + gap
-        reward, self.observation = self.env.step(action)
+        reward, self.observation = checked_step(self.env, action)
         self.reward += reward
         return reward
 
@@ -62,7 +67,7 @@ class _TabularWorld:
     def totals(self) -> tuple[float, float | None]:
         tables = self.problem.tables
         edges, counts = np.array(list(self.edge_counts)) - tables.first_edge[-2], list(self.edge_counts.values())
-        return fsum(tables.rewards[edges] * counts), fsum(tables.gaps[edges] * counts)
+        return fsum(tables.rewards[edges] * counts), None if tables.gaps is None else fsum(tables.gaps[edges] * counts)
 
 
 class SteppedRun(Stepper):
@@ -75,7 +80,7 @@ class SteppedRun(Stepper):
             actions=env.actions,
             reward_range=env.reward_range,
             seed=seed,
-            declared=[product.labels if product else None for product in problem.products] or None,
+            told=problem.products,
         )
         self.begin(self.world.observation, self.world.hidden)
 
@@ -88,3 +93,9 @@ class SteppedRun(Stepper):
 
     def totals(self) -> tuple[float, float | None]:
         return self.world.totals()
+
+    def has_changed_a_model(self, originals: Sequence[Model]) -> bool:
+        pairs = zip(self.followers, originals, strict=False)
+        with contextlib.suppress(pickle.PicklingError, TypeError, AttributeError):
+            return any(pickle.dumps(follower.model) != pickle.dumps(own_copy(model)) for follower, model in pairs)
+        return False

@@ -6,10 +6,12 @@ import numpy as np
 
 from oms.arrays import Floats, Ints, group, offsets
 from oms.compiling import compiled
+from oms.environments.tabular import TabularEnvironment
 from oms.experience import Events
-from oms.models.product import Graph, Product
+from oms.models.beliefs import HiddenState
+from oms.models.product import Graph, Product, tabulate
 from oms.simulation.alias import build_sampler
-from oms.simulation.kernel import STARTING_UP, Chains, Sampler
+from oms.simulation.kernel import Chains, Sampler
 from oms.truth.reference import Reference
 
 JOINT_EDGES = 500_000  # beyond this a chain falls out of the caches, and a second one is cheaper
@@ -19,10 +21,10 @@ _JOINT_EVENTS = 20_000_000  # edges × models of one chain
 @dataclass(frozen=True, eq=False)
 class ModelTable:
     chain: int
-    states: int
-    state_of: Ints  # per node of its chain
+    state_of: Ints  # per node of its chain, as the model's product numbers it
     first_event: int
     events: Events  # every kind of step that can happen, with the counts left out
+    recurrent_events: int  # those between recurrent states come first
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +39,16 @@ class Tables:
     edge_events: Ints
     # For the edges of the last chain, which also follows the reference model:
     rewards: Floats
-    gaps: Floats
+    gaps: Floats | None
+
+    def totals(self, counts: Ints) -> tuple[float, float | None]:
+        """The reward and the sum of gaps, from the counts on the last chain's edges."""
+        return float((counts * self.rewards).sum()), None if self.gaps is None else float((counts * self.gaps).sum())
 
 
-def build_tables(products: list[Product], reference: Reference) -> Tables:
-    env = reference.product.graph.env
-    graphs, members = _join_all([product.graph for product in [*products, reference.product]])
+def build_tables(env: TabularEnvironment, products: list[Product], reference: Reference | None) -> Tables:
+    scored = reference.product if reference else tabulate(env, HiddenState())
+    graphs, members = _join_all([product.graph for product in [*products, scored]])
     reference_nodes = members.pop()[1]
     first_node = offsets(np.array([len(graph.hidden) for graph in graphs]))
     first_edge = offsets(np.array([len(graph.next_node) for graph in graphs]))
@@ -51,18 +57,15 @@ def build_tables(products: list[Product], reference: Reference) -> Tables:
     columns: list[list[Ints]] = [[np.full(len(graph.next_node), -1)] for graph in graphs]
     first_event = 0
     for product, (chain, nodes) in zip(products, members, strict=True):
-        state_of = np.where(product.state < product.states, product.state, STARTING_UP)[nodes]
-        events, event_of_edge = _events(graphs[chain], state_of)
-        columns[chain].append(np.where(event_of_edge < 0, -1, event_of_edge + first_event))
-        models.append(ModelTable(chain, product.states, state_of, first_event, events))
+        events, event_of_edge, recurrent_events = _events(graphs[chain], product.state[nodes], product.states)
+        columns[chain].append(event_of_edge + first_event)
+        models.append(ModelTable(chain, product.state[nodes], first_event, events, recurrent_events))
         first_event += len(events.pair)
     matrices = [np.stack(chain_columns, axis=1) for chain_columns in columns]
 
     last = graphs[-1]
     outcome = last.edge_outcome
-    gaps = reference.solution.gaps[
-        reference.product.state[reference_nodes][last.edge_node], env.outcomes.action[outcome]
-    ]
+    pairs = scored.state[reference_nodes][last.edge_node], env.outcomes.action[outcome]
     chains = Chains(
         hidden=np.concatenate([graph.hidden for graph in graphs]),
         shift=np.concatenate(
@@ -80,21 +83,19 @@ def build_tables(products: list[Product], reference: Reference) -> Tables:
         event_start=offsets(np.concatenate([(matrix >= 0).sum(axis=1) for matrix in matrices])),
         edge_events=np.concatenate([matrix[matrix >= 0] for matrix in matrices]),
         rewards=env.outcomes.reward[outcome],
-        gaps=gaps,
+        gaps=reference.solution.gaps[pairs] if reference else None,
     )
 
 
-def _events(graph: Graph, state_of: Ints) -> tuple[Events, Ints]:
-    """A model's kinds of step, and the kind of each edge; −1 for the edges of start-up."""
+def _events(graph: Graph, state_of: Ints, recurrent: int) -> tuple[Events, Ints, int]:
+    """A model's kinds of step, the kind of each edge, and how many kinds stay within the recurrent states."""
     env, outcome = graph.env, graph.edge_outcome
     state, next_state = state_of[graph.edge_node], state_of[graph.next_node]
-    counted = (state != STARTING_UP) & (next_state != STARTING_UP)
-    columns = [column[counted] for column in (state * env.actions + env.outcomes.action[outcome], next_state)]
-    reward = env.unit_reward[outcome][counted]
-    first, kinds = group(*columns, reward)
-    event_of_edge = np.full(len(outcome), -1)
-    event_of_edge[counted] = kinds
-    return Events(columns[0][first], columns[1][first], reward[first], reward[first] ** 2, first[:0]), event_of_edge
+    is_early = np.maximum(state, next_state) >= recurrent
+    pair, reward = state * env.actions + env.outcomes.action[outcome], env.unit_reward[outcome]
+    first, kinds = group(is_early, pair, next_state, reward)
+    events = Events(pair[first], next_state[first], reward[first], reward[first] ** 2, first[:0])
+    return events, kinds, int((~is_early[first]).sum())
 
 
 def _join_all(parts: list[Graph]) -> tuple[list[Graph], list[tuple[int, Ints]]]:

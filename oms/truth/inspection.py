@@ -6,11 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from oms import corrections
+from oms.environments.contract import live_warnings
 from oms.environments.tabular import TabularEnvironment
 from oms.errors import PlanningError
-from oms.planning.exact import diameter, solve
+from oms.models.product import Product
+from oms.planning.diameter import diameter
+from oms.planning.exact import solve
 from oms.planning.mdp import MDP
 from oms.problem import Problem
+from oms.truth.reference import Reference
 from oms.truth.theorem import Theorem1
 
 FORMAT = 1
@@ -20,11 +25,10 @@ DIAMETER_STATES = 300  # the diameter takes time of order S⁴
 def describe(problem: Problem, horizon: int, delta: float) -> dict[str, Any]:
     models = [_describe_model(problem, index) for index in range(len(problem.models))]
     theorem = _theorem(problem, models, delta)
-    tabular = isinstance(problem.env, TabularEnvironment)
     return {
         "format": FORMAT,
         "optimal_gain": problem.optimal_gain,
-        "fully_observed_gain": problem.fully_observed.solution.gain if tabular else None,
+        "fully_observed_gain": problem.fully_observed and problem.fully_observed.solution.gain,
         "regret_against": problem.regret_against,
         "reward_range": list(problem.env.reward_range),
         "models": models,
@@ -41,31 +45,41 @@ def _describe_model(problem: Problem, index: int) -> dict[str, Any]:
     facts: dict[str, Any] = {"name": model.name, "states": product and product.states, "markov": verdict.markov}
     if model.oracle:
         facts["oracle"] = True
-    if product is None:
-        return facts | {"note": "runs step by step, so nothing is known about it in advance"}
     if verdict.counterexample:
         return facts | {"counterexample": asdict(verdict.counterexample)}
-    if verdict.mdp is None:
-        return facts | {"note": "too large to decide whether it is Markov"}
-    # In a Markov model the recurrent states are closed, because every history in a state has the same successors.
-    recurrent = verdict.mdp.restricted(np.arange(verdict.mdp.states) < product.states)
-    facts |= {"gain": solve(verdict.mdp).gain, "bias_span": float(solve(recurrent).bias.max()), "diameter": None}
-    if recurrent.states > DIAMETER_STATES:
-        return facts | {"note": f"the diameter is skipped above {DIAMETER_STATES} states"}
+    if product is None or verdict.mdp is None:
+        return facts | {"note": verdict.reason}
+    facts |= {"gain": None, "bias_span": None, "diameter": None}
     try:
-        longest = diameter(recurrent)
+        reference = problem.reference
+        solution = reference.solution if reference and reference.product is product else solve(verdict.mdp)
+        facts |= {"gain": solution.gain, "bias_span": float(solution.bias.max())}
+        return facts | _diameter(product, verdict.mdp)
     except PlanningError as error:
         return facts | {"note": str(error)}
-    return facts | ({"diameter": longest} if math.isfinite(longest) else {"note": "the diameter is infinite"})
+
+
+def _diameter(product: Product, mdp: MDP) -> dict[str, Any]:
+    """That of the recurrent states, if the others are soon over."""
+    if not product.starts_up_briefly:
+        return {"note": "the diameter is infinite: a run can stay long in states that it cannot return to"}
+    if product.states > DIAMETER_STATES:
+        return {"note": f"the diameter is skipped above {DIAMETER_STATES} states"}
+    # In a Markov model the recurrent states are closed, because every history in a state has the same successors.
+    longest = diameter(mdp.restricted(np.arange(mdp.states) < product.states))
+    return {"diameter": longest} if math.isfinite(longest) else {"note": "the diameter is infinite"}
 
 
 def _theorem(problem: Problem, models: list[dict[str, Any]], delta: float) -> Theorem1 | None:
-    """The theorem holds for every optimal Markov model; take the one with the smallest leading factor."""
-    if not problem.is_compiled or problem.reference is None:
+    """The theorem holds for every optimal Markov model; take the one with the smallest leading factor.
+
+    It needs a finite diameter, and each model's states to be known and to stay in reach.
+    """
+    if not all(product and product.stays_in_reach and product.starts_up_briefly for product in problem.products):
         return None
-    low, high = problem.env.reward_range
-    best = problem.reference.solution.gain
-    optimal = [m for m in models if m.get("diameter") is not None and m["gain"] >= best - 1e-9 * (high - low)]
+    best, (low, high) = problem.reference_gain, problem.env.reward_range
+    bounded = [model for model in models if model.get("diameter") is not None]
+    optimal = [m for m in bounded if best is not None and m["gain"] >= best - 1e-9 * abs(best)]
     if not optimal:
         return None
     chosen = min(optimal, key=lambda m: 2 * m["diameter"] * m["states"] + math.sqrt(m["states"]))
@@ -83,18 +97,30 @@ def _theorem(problem: Problem, models: list[dict[str, Any]], delta: float) -> Th
 
 def problem_warnings(problem: Problem) -> list[str]:
     """What would make a run's regret mean something other than a reader expects."""
-    env = problem.env
+    env, warnings = problem.env, list(problem.env.warnings)
     if not isinstance(env, TabularEnvironment):
-        return []
-    warnings, hidden = list(env.warnings), problem.fully_observed
+        return warnings + live_warnings(env)
     if problem.verdicts and all(verdict.markov is False for verdict in problem.verdicts):
         warnings.append("no model is Markov, so no regret bound applies and regret may grow linearly")
-    if not hidden.mdp.is_weakly_communicating():
+    if not (problem.fully_observed.mdp if problem.fully_observed else MDP.of(env)).is_weakly_communicating():
         warnings.append("the problem is not weakly communicating: some moves cannot be undone, so no bound applies")
-    best = problem.reference or hidden
-    worst_gain = -solve(MDP(best.mdp.transitions, -best.mdp.rewards, best.mdp.start)).gain
-    if best.solution.gain - worst_gain <= 1e-10 * (env.reward_range[1] - env.reward_range[0]):
-        warnings.append(f"every policy earns the same ({best.solution.gain:g} a step), so there is nothing to learn")
+    elif slow := [p.model.name for p in problem.products if p and not p.starts_up_briefly]:
+        names = ", ".join(slow[:3]) + ", …" * (len(slow) > 3)
+        warnings.append(f"a run can stay long in states of {names} that it cannot return to, so no bound applies")
+    if problem.reference is None:
+        return [*warnings, f"there is no regret, because {problem.failure}"]
+    if _earns_the_same(problem.reference):
+        gain = problem.reference.solution.gain
+        warnings.append(f"every policy earns the same ({gain:g} a step), so there is nothing to learn")
     if problem.regret_against == "upper_bound":
         warnings.append("regret is measured against the fully observed gain, an upper bound on the optimum")
     return warnings
+
+
+def _earns_the_same(reference: Reference) -> bool:
+    try:
+        with corrections.recording(set()):  # no result depends on this
+            best, worst = reference.solution.gain, -solve(reference.mdp.with_rewards(sign=-1.0)).gain
+    except PlanningError:
+        return False
+    return best - worst <= 1e-10 * min(abs(best), float(np.ptp(reference.mdp.rewards))) + 1e-13 * abs(best)

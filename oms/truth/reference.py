@@ -10,8 +10,9 @@ from oms.errors import PlanningError, TooLargeError
 from oms.graphs import reachable
 from oms.models.beliefs import Belief, HiddenState
 from oms.models.product import Product, tabulate
-from oms.planning.exact import Solution, solve
+from oms.planning.exact import solve
 from oms.planning.mdp import MDP
+from oms.planning.solution import Solution
 from oms.truth.markov import decide, induced_mdp
 
 _OUTCOMES_FOR_CUTTING = 2_000  # in larger environments a cut-short search is slow, and all but never succeeds
@@ -37,8 +38,11 @@ def find_optimum(env: TabularEnvironment, markov_models: Iterable[tuple[Product,
     Any Markov model will do: given its state, the rest of the history says nothing about future rewards.
     """
     for product, mdp in markov_models:
-        return Reference(product, mdp, solve(mdp), exact=True)
-    for cut_at in (None, 100, 600) if len(env.outcomes.state) <= _OUTCOMES_FOR_CUTTING else (None,):
+        try:
+            return Reference(product, mdp, solve(mdp), exact=True)
+        except PlanningError:
+            break
+    for cut_at in (None, 100, 600) if len(env.possible_outcomes.state) <= _OUTCOMES_FOR_CUTTING else (None,):
         try:
             product = tabulate(env, Belief(env, cut_at))
             belief_mdp = decide(product).mdp

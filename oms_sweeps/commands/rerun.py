@@ -15,7 +15,7 @@ from oms_sweeps.progress import say
 from oms_sweeps.snapshot import Snapshot
 from oms_sweeps.yaml_source import load_yaml
 from oms_tracking.escaping import mlflow_key
-from oms_tracking.records import CONFIGURATION, KIND, RunData
+from oms_tracking.records import CONFIGURATION, CORRECTIONS, KIND, RunData, explain_corrections
 from oms_tracking.store import Store
 from oms_tracking.sweep import Sweep
 
@@ -67,15 +67,18 @@ def _compare(store: Store, original: RunInfo, repeat: RunInfo) -> int:
     if not differences:
         print(f"The results are identical to those of run {original.run_id}.")
         return 0
+    say(f"The results DIFFER from those of run {original.run_id} in: {', '.join(dict.fromkeys(differences))}.")
+    if old.versions["numerics"] != new.versions["numerics"] and CORRECTIONS in new.versions:
+        say(f"That run had a fault which has since been corrected: {explain_corrections(new.versions)}.")
+        return 1
     changed = [
         f"{name} {was} → {new.versions.get(name)}"
         for name, was in old.versions.items()
         if was != new.versions.get(name)
     ]
-    hint = (
+    say(
         f"Versions changed: {', '.join(changed)}."
         if changed
         else "Does your own code draw from a generator of its own?"
     )
-    say(f"The results DIFFER from those of run {original.run_id} in: {', '.join(dict.fromkeys(differences))}. {hint}")
     return 1

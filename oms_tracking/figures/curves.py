@@ -1,5 +1,6 @@
 """Curves against time, a panel per environment."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from oms_tracking.study import Group, Panel, Study
 from oms_tracking.tables import METRICS, UPPER_BOUND, best_metric, ranked
 
 _PAPER = {"confidence": "oms", "radius_scale": 1, "penalty_scale": 1, "test_scale": 1}
+_BRIEF_FAMILIES = {f"oms.models.{name}" for name in ("observation", "windows", "aggregations", "features")}
 _BOUND = "Theorem 1's bound"
 _NOT_POSITIVE = "mean ≤ 0, off the log scale"
 
@@ -113,7 +115,7 @@ def _draw_bounds(ax: Axes, groups: Sequence[Group], scale: str, extras: dict[str
         is_paper = algorithm["_target_"] == "oms.agents.OMS" and all(
             algorithm.get(k, v) == v for k, v in _PAPER.items()
         )
-        if is_paper and group.truth["theorem"] and group.truth["regret_bound"]:
+        if is_paper and group.truth["theorem"] and group.truth["regret_bound"] and _premises_were_checked(group):
             theorem = Theorem1(**group.truth["theorem"])
             finals.append(group.truth["regret_bound"])
             if scale == "loglog" or finals[-1] <= ax.get_ylim()[1]:
@@ -124,3 +126,12 @@ def _draw_bounds(ax: Axes, groups: Sequence[Group], scale: str, extras: dict[str
         ax.set_ylim(low, high + 0.08 * (high - low))
         note = f"{_BOUND} is off this scale: {min(finals):.1e}"
         ax.text(0.02, 0.99, note, transform=ax.transAxes, va="top", fontsize=7.5, color="#555555")
+
+
+def _premises_were_checked(group: Group) -> bool:
+    """Numerics 1 looked at the recurrent states alone, which is safe only for windows and the like on our own tasks."""
+    config = group.configuration.config
+    families = [option["_target_"] for option in (config["models"], *config["extra_models"].values())]
+    is_own_task = re.fullmatch(r"oms\.environments\.(?!from_)\w+", config["env"]["_target_"])
+    is_safe = is_own_task and set(families) <= _BRIEF_FAMILIES and not group.truth["warnings"]
+    return group.configuration.numerics > 1 or bool(is_safe)

@@ -8,28 +8,25 @@ from oms import agents, models
 from oms import environments as envs
 from oms.problem import Problem
 from oms.simulation.run import Run
-from oms.version import NUMERICS
 
-# Each algorithm's (regret, runs) after 20,000 steps. If these change, raise NUMERICS and pin the new ones under it.
+# Each algorithm's (regret, runs) after 20,000 steps. A released run that was right never changes.
 PINNED = {
-    1: {
-        "BLB": (8048, 505),
-        "IBLB": (7238, 487),
-        "KLUCRL": (95, 25),
-        "OAMS": (5308, 108),
-        "OMS": (6723, 107),
-        "SCAL": (548, 29),
-        "TSDE": (76, 286),
-        "UCBMS": (2107, 27),
-        "UCRL2": (379, 29),
-        "UCRL2B": (548, 29),
-        "UCRL3": (97, 25),
-        "Optimal": (63, 1),
-        "PhiMDP": (7940, 31),
-        "PosteriorSelection": (90, 179),
-        "RMax": (371, 9),
-        "Random": (8267, 1),
-    }
+    "BLB": (8048, 505),
+    "IBLB": (7238, 487),
+    "KLUCRL": (95, 25),
+    "OAMS": (5308, 108),
+    "OMS": (6723, 107),
+    "SCAL": (548, 29),
+    "TSDE": (76, 286),
+    "UCBMS": (2107, 27),
+    "UCRL2": (379, 29),
+    "UCRL2B": (548, 29),
+    "UCRL3": (97, 25),
+    "Optimal": (63, 1),
+    "PhiMDP": (7940, 31),
+    "PosteriorSelection": (90, 179),
+    "RMax": (371, 9),
+    "Random": (8267, 1),
 }
 
 
@@ -39,9 +36,9 @@ def task(name):
 
 
 @pytest.mark.parametrize("name", agents.__all__)
-def test_results_belong_to_the_version_of_the_numerics(name):
+def test_released_results_stay_as_they_are(name):
     final = oms.run(*task(name), horizon=20_000).final
-    assert (round(final["regret"]), final["runs"]) == PINNED[NUMERICS][name]
+    assert (round(final["regret"]), final["runs"]) == PINNED[name]
 
 
 @pytest.mark.parametrize("name", agents.__all__)

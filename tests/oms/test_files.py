@@ -68,7 +68,7 @@ def test_public_files_give_their_gains_and_run(row):
 
 @needs_public_files
 def test_a_public_file_outside_the_grammar_gets_its_line():
-    with pytest.raises(InputError, match=r"floatreset\.v0\.pomdp, line 26: 'start:' needs 5 probabilities"):
+    with pytest.raises(InputError, match=r"floatreset\.v0\.pomdp, line 41: expected a T, O or R statement, found 'OO'"):
         from_file(PUBLIC / "floatreset.v0.pomdp")
 
 
@@ -222,7 +222,7 @@ def test_arrays_with_observations_match_the_text_form(tmp_path):
             {"transitions": np.ones((2, 1, 2)), "rewards": np.ones((2, 1))},
             "state 0, action 0: the probabilities sum to 2",
         ),
-        ({"transitions": np.ones((3, 2, 2)), "rewards": np.ones((3, 2))}, "needs (states, actions, states)"),
+        ({"transitions": np.ones((3, 3, 2)), "rewards": np.ones((3, 2))}, "needs (states, actions, states)"),
         ({"transitions": np.ones((1, 1, 1)), "rewards": [[np.nan]]}, "'rewards' is NaN or infinite at [0, 0]"),
         ({"P": np.ones(1)}, "it holds P, but needs transitions"),
         ({"state": [0], "action": [0], "next_state": [10**9], "probability": [1], "reward": [0]}, "too many values"),
@@ -233,3 +233,10 @@ def test_broken_arrays(tmp_path, arrays, message):
     np.savez(tmp_path / "a.npz", **arrays)
     with pytest.raises(InputError, match=re.escape(message)):
         from_file(tmp_path / "a.npz")
+
+
+@needs_public_files
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_hallway_runs_with_the_default_models():
+    env = from_file(PUBLIC / "hallway.pomdp")
+    assert oms.run(env, models.windows(env), agents.PosteriorSelection(), horizon=5000).final["average_reward"] > 0

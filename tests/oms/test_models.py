@@ -101,7 +101,6 @@ def test_any_function_of_the_history_runs_step_by_step_with_exact_regret():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda env: models.windows(env, [40]), "too many states in model 'window_40'"),
         (lambda env: models.windows(env, [1, 1]), "2 models are called"),
         (lambda env: [], "no models"),
         (lambda env: models.latches(env, [["up"]]), "unknown observation 'up'"),

@@ -8,10 +8,14 @@ from scipy.optimize import linprog, minimize
 from scipy.sparse import csr_array
 from truths import optimal_gain_by_lp, random_dense_mdp, statistics_of
 
+import oms
 from oms import PlanningError, PlausibleSet, environments, extended_value_iteration
-from oms.planning import confidence, evi, exact
+from oms.planning import confidence, estimates, evi, evi_kernel, exact
+from oms.planning.diameter import diameter
+from oms.planning.maximisers import best_transitions
 from oms.planning.mdp import MDP
 from oms.planning.sampling import draw_mdp, solve_dense
+from oms.planning.sparse_sampling import draw_sparse_mdp, solve_sparse
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
 
@@ -127,8 +131,7 @@ def test_span_truncation_against_a_linear_program(rng, cap):
     assert plan.span <= cap + 1e-9
 
 
-def test_evi_raises_at_its_cap(monkeypatch):
-    monkeypatch.setattr(evi, "_MAX_ENTRIES", evi._ENTRIES_PER_CALL)
+def test_evi_raises_if_nothing_joins_the_states():
     apart = statistics_of(np.eye(2, dtype=np.int64)[:, None, :], np.array([[0.0], [1.0]]))
     with pytest.raises(PlanningError, match="did not reach precision"):
         extended_value_iteration(PlausibleSet.l1(apart, reward_radius=0.0, radius=0.0), 1e-3)
@@ -154,7 +157,7 @@ def test_exact_gain_of_any_mdp_against_a_linear_program(rng, by_policy_iteration
     transitions /= transitions.sum(axis=2, keepdims=True)
     mdp = MDP(csr_array(transitions.reshape(14, 7)), rng.normal(size=(7, 2)), rng.dirichlet(np.ones(7)))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exact, "_SWEEPS", 1 if by_policy_iteration else 2000)
+        patch.setattr(estimates, "_SWEEPS", 1 if by_policy_iteration else 2000)
         assert exact.solve(mdp).gain == pytest.approx(optimal_gain_by_lp(transitions, mdp.rewards, mdp.start), abs=1e-7)
 
 
@@ -169,7 +172,7 @@ def test_diameter_against_a_linear_program(rng):
     for goal in range(4):
         rows, bounds = np.arange(8) // 2 != goal, [(0, 0 if state == goal else None) for state in range(4)]
         longest = max(longest, linprog(-np.ones(4), drift[rows], np.ones(6), bounds=bounds).x.max())
-    assert exact.diameter(MDP(csr_array(transitions.reshape(8, 4)), rewards, np.eye(4)[0])) == pytest.approx(longest)
+    assert diameter(MDP(csr_array(transitions.reshape(8, 4)), rewards, np.eye(4)[0])) == pytest.approx(longest)
 
 
 @given(rngs)
@@ -185,3 +188,64 @@ def test_drawn_mdps_have_the_posterior_means():
     )
     np.testing.assert_allclose(rewards[:, 0], [4 / 6, 1 / 2], atol=0.02)
     np.testing.assert_allclose(transitions[:, 0], [[3.5 / 5, 1.5 / 5], [0.5, 0.5]], atol=0.02)
+
+
+def test_sparse_draws_have_the_dirichlets_means_and_variances():
+    counts = np.zeros((4, 1, 4), dtype=np.int64)
+    counts[0, 0, :2] = 3, 1
+    statistics, rng = statistics_of(counts, np.zeros((4, 1))), np.random.default_rng(0)
+    draws = [draw_sparse_mdp(statistics, None, rng) for _ in range(4000)]
+    rows = np.array([mdp.transitions.toarray() + mdp.spread[:, None] / 4 for mdp in draws])
+    weights = counts[:, 0] + 1 / 4
+    mean = weights / weights.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(rows.sum(axis=2), 1)
+    np.testing.assert_allclose(rows.mean(axis=0), mean, atol=0.015)
+    np.testing.assert_allclose(rows.var(axis=0), mean * (1 - mean) / (weights.sum(axis=1)[:, None] + 1), rtol=0.15)
+
+
+@given(rngs)
+def test_a_sparse_draw_is_solved_as_a_linear_program_solves_it(rng):
+    mdp = draw_sparse_mdp(random_statistics(rng)[0], None, rng)
+    dense = (mdp.transitions.toarray() + mdp.spread[:, None] / 5).reshape(5, 2, 5)
+    assert solve_sparse(mdp).gain == pytest.approx(optimal_gain_by_lp(dense, mdp.rewards), abs=1e-4)
+
+
+@pytest.mark.parametrize("name", confidence.SETS)
+@given(rng=rngs)
+def test_the_best_transitions_attain_the_inner_maxima(name, rng):
+    (statistics, _), u, policy = random_statistics(rng), rng.random(5), rng.integers(2, size=5)
+    plausible, u = confidence.SETS[name](statistics, 100, 0.05, 10 ** rng.uniform(-2, 0)), u - u.min()
+    admitted = np.zeros(10, dtype=np.int64)
+    evi._sweep(plausible, u, admitted, np.inf, np.inf, 1)
+    rows = best_transitions(plausible, u, admitted, policy)
+    np.testing.assert_allclose(rows @ u, plausible.best_expectations(u)[np.arange(5), policy], atol=1e-6)
+    assert rows.min() >= 0
+    assert name == "ucrl3" or np.allclose(rows.sum(axis=1), 1)
+
+
+@pytest.mark.parametrize("tries", [10**7, 10**9, 10**11])
+def test_evi_finds_a_gain_and_span_that_rest_on_a_tiny_radius(tries):
+    """Staying pays 0.2 in state 0 and 0.7 in state 1, and only the radius leads across."""
+    apart = statistics_of(tries * np.eye(2, dtype=np.int64)[:, None, :], np.array([[0.2], [0.7]]))
+    plan = extended_value_iteration(PlausibleSet.l1(apart, reward_radius=0.0, radius=10 / tries), 1 / tries)
+    assert (plan.gain, plan.span) == (pytest.approx(0.7, abs=1e-3), pytest.approx(tries / 10, rel=1e-3))
+
+
+@pytest.mark.parametrize("name", ["bernstein", "kl", "ucrl3"])
+def test_a_plan_takes_no_more_sweeps_as_time_goes_on(name, monkeypatch):
+    """On the cheese maze a policy gets stuck at a wall, and then only the radii join its states to the others."""
+    env, sweeps = environments.cheese(), []
+    run = oms.simulation.run.Run(
+        oms.problem.Problem(env, oms.models.observation(env)), oms.agents.UCRL2(), horizon=10**5, seed=0, points=1
+    )
+    run.advance()
+    iterate, events = evi_kernel.iterate, run.driver.statistics().events
+    monkeypatch.setattr(evi_kernel, "iterate", lambda *given: sweeps.append(given[-1]) or iterate(*given))
+    for factor in (10**4, 10**7):
+        counts = np.where(events.count > 1000, events.count * factor, events.count)
+        plausible = confidence.SETS[name](oms.Statistics(7, 4, events._replace(count=counts)), 10**5 * factor, 0.05, 1)
+        sweeps.clear()
+        plan = extended_value_iteration(plausible, 1e-5 / factor)
+        residual = (plausible.reward + plausible.best_expectations(plan.bias)).max(axis=1) - plan.bias
+        assert np.ptp(residual) < 1e-8 + 1e-12 * plan.span or name == "ucrl3"
+        assert sum(sweeps) < 50_000

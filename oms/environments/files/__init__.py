@@ -1,14 +1,38 @@
 """Environments read from the user's files."""
 
+import re
 from pathlib import Path
 
+from oms.environments.arrays import Layout
 from oms.environments.files.cassandra import read_cassandra
 from oms.environments.files.npz import read_npz
-from oms.environments.tabular import TabularEnvironment
-from oms.settings import checked
+from oms.environments.files.transitions_csv import has_header, read_csv
+from oms.environments.tabular import SUM_TOLERANCE, TabularEnvironment
+from oms.errors import InputError
+from oms.settings import Fraction, checked
+from oms.text import decode, read_bytes
+
+_FORMATS = "OMS reads Cassandra's .pomdp and .mdp, a .csv of transitions, and .npz arrays (also pymdptoolbox's)"
+_PREAMBLE = re.compile(r"(?:\s|#[^\n]*+)*+(?:discount|values|states|actions|observations)(?:\s|#[^\n]*+)*+:")
 
 
 @checked
-def from_file(path: Path) -> TabularEnvironment:
-    """Read NumPy arrays from an .npz file, and any other file as Cassandra's .pomdp or .mdp format."""
-    return read_npz(path) if path.suffix.lower() == ".npz" else read_cassandra(path)
+def from_file(path: Path, layout: Layout | None = None, tolerance: Fraction = SUM_TOLERANCE) -> TabularEnvironment:
+    """Read a .pomdp or .mdp file, a .csv of transitions, or arrays from an .npz file.
+
+    `layout` gives the axes of dense arrays: "sas" is (state, action, next state), and "ass" is pymdptoolbox's
+    (action, state, next state). `tolerance` is how far a row of probabilities may be from summing to 1.
+    """
+    data, suffix = read_bytes(path), path.suffix.lower()
+    try:
+        if suffix == ".npz":
+            return read_npz(data, layout, tolerance)
+        is_binary = data.startswith((b"PK\x03\x04", b"\x93NUMPY", b"MATLAB", b"\x89HDF", b"\x80", b"\x1f\x8b"))
+        text = "" if is_binary else decode(data)
+        if is_binary or not (suffix in (".pomdp", ".mdp") or _PREAMBLE.match(text)):
+            if not is_binary and (suffix in (".csv", ".tsv") or has_header(text)):
+                return read_csv(text, tolerance)
+            raise InputError(f"its format is not known; {_FORMATS}")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return read_cassandra(text, str(path), tolerance)

@@ -2,24 +2,23 @@
 
 from collections.abc import Sequence
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 
 from oms import limits
 from oms.arrays import Floats
 from oms.environments.files.tokens import Tokens
-from oms.environments.tabular import SUM_TOLERANCE, Outcomes, Start, TabularEnvironment
+from oms.environments.tabular import Outcomes, Start, TabularEnvironment, is_off, tolerance_hint
 from oms.errors import InputError
-from oms.text import read_text
 
 ANY = -1
 _Row = dict[int, float]
 _PREAMBLE = ("discount", "values", "states", "actions", "observations")
+_SIGNS = {"reward": 1.0, "rewards": 1.0, "cost": -1.0, "costs": -1.0}
 
 
-def read_cassandra(path: Path) -> TabularEnvironment:
-    return _Parser(Tokens(read_text(path), str(path))).parse()
+def read_cassandra(text: str, source: str, tolerance: float) -> TabularEnvironment:
+    return _Parser(Tokens(text, source), tolerance).parse()
 
 
 class _Items:
@@ -47,8 +46,8 @@ class _Probabilities:
 
 
 class _Parser:
-    def __init__(self, tokens: Tokens) -> None:
-        self.tokens = tokens
+    def __init__(self, tokens: Tokens, tolerance: float) -> None:
+        self.tokens, self.tolerance = tokens, tolerance
         items, self.sign = self._preamble()
         self.states, self.actions = items["states"], items["actions"]
         self.is_mdp = "observations" not in items
@@ -89,9 +88,9 @@ class _Parser:
             if keyword == "discount":
                 tokens.number(probability=True)  # the criterion here is the average reward
             elif keyword == "values":
-                if tokens.current not in ("reward", "cost"):
+                if tokens.current.lower() not in _SIGNS:
                     tokens.unexpected("'reward' or 'cost'")
-                sign = 1.0 if tokens.take() == "reward" else -1.0
+                sign = _SIGNS[tokens.take().lower()]
             else:
                 items[keyword] = self._items(keyword)
         for keyword in _PREAMBLE[:4]:
@@ -143,15 +142,14 @@ class _Parser:
         is_index, numbers = tokens.at_index(), []
         while tokens.at_number():
             numbers.append(tokens.number(probability=False))
-        if self.is_mdp and is_index and len(numbers) == 1 and numbers[0] < size:
+        if is_index and len(numbers) == 1 and numbers[0] < size:
             return (np.arange(size) == numbers[0]).astype(np.float64)
         if len(numbers) != size:
-            hint = "; to start in one state write 'start include: STATE'" if len(numbers) == 1 else ""
+            hint = f"; or one state from 0 to {size - 1}" if len(numbers) == 1 else ""
             tokens.fail(f"'start:' needs {size} probabilities, one per state, and has {len(numbers)}{hint}", line)
-        if min(numbers) < 0 or abs(sum(numbers) - 1) > SUM_TOLERANCE:
-            tokens.fail(
-                f"the start probabilities must be non-negative and sum to 1; they sum to {sum(numbers):g}", line
-            )
+        if min(numbers) < 0 or is_off(sum(numbers), self.tolerance):
+            cause = f"they sum to {sum(numbers):g}{tolerance_hint(sum(numbers), self.tolerance)}"
+            tokens.fail(f"the start probabilities must be non-negative and sum to 1; {cause}", line)
         return np.array(numbers) / sum(numbers)
 
     def _index(self, items: _Items) -> int:
@@ -241,10 +239,12 @@ class _Parser:
         for key in product(range(len(self.actions)), range(len(self.states))):
             row = table.rows.get(key, {})
             total = sum(row.values())
-            if abs(total - 1) > SUM_TOLERANCE:
+            if is_off(total, self.tolerance):
                 name = f"{table.letter}: {self.actions.values[key[0]]} : {self.states.values[key[1]]}"
                 cause = f"sums to {total:.7g}, not 1" if key in table.lines else "is never set"
-                self.tokens.fail(f"the row '{name}' {cause}", table.lines.get(key))
+                self.tokens.fail(
+                    f"the row '{name}' {cause}{tolerance_hint(total, self.tolerance)}", table.lines.get(key)
+                )
             table.rows[key] = {column: value / total for column, value in row.items() if value}
 
     def _environment(self) -> TabularEnvironment:

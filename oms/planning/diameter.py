@@ -1,0 +1,45 @@
+"""The diameter of a known MDP, to six digits or more."""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from oms.arrays import Floats, Ints
+from oms.errors import PlanningError
+from oms.graphs import components
+from oms.planning.mdp import MDP
+
+_IMPROVEMENTS = 100
+_RESIDUAL = 1e-7  # in steps, which bounds the relative error of a travel time
+_LONGEST = 1e8  # beyond this, rounding alone exceeds that residual
+
+
+def diameter(mdp: MDP) -> float:
+    """The longest of the shortest expected travel times between two states. Takes S dense solves of size S."""
+    pair, target = mdp.edges()
+    if components(mdp.states, pair // mdp.actions, target).any():
+        return float("inf")
+    dense = mdp.transitions.toarray().reshape(mdp.states, mdp.actions, mdp.states)
+    with np.errstate(divide="ignore"):
+        # Edge lengths 1/p make the first policy take likely paths, which keeps its travel times moderate.
+        _, parents = csgraph.dijkstra(1 / dense.max(axis=1).T, return_predecessors=True)
+    return max(_longest_travel(dense, goal, parents[goal]) for goal in range(mdp.states))
+
+
+def _longest_travel(dense: Floats, goal: int, towards: Ints) -> float:
+    """Policy iteration, from the policy that aims at the next state on a path to the goal."""
+    others = np.delete(np.arange(len(dense)), goal)
+    moves, rows = dense[others][:, :, others], np.arange(len(others))
+    policy = dense[others, :, towards[others]].argmax(axis=1)
+    for _ in range(_IMPROVEMENTS + len(dense)):
+        try:
+            times = np.linalg.solve(np.eye(len(others)) - moves[rows, policy], np.ones(len(others)))
+        except np.linalg.LinAlgError:
+            break
+        if not ((times > 0) & (times < _LONGEST)).all():
+            break
+        values = 1 + moves @ times
+        better = values.min(axis=1) < values[rows, policy] - _RESIDUAL
+        if not better.any():
+            return float(times.max(initial=0.0))
+        policy = np.where(better, values.argmin(axis=1), policy)
+    raise PlanningError("the diameter is too large to compute reliably")

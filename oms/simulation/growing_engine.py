@@ -1,0 +1,97 @@
+"""The compiled engine for models that are too large to tabulate: it takes their states on as they are met."""
+
+import numpy as np
+
+from oms.agents.base import Agent
+from oms.environments.tabular import TabularEnvironment
+from oms.errors import InputError
+from oms.experience import Events, JointEvents
+from oms.models.base import own_copy
+from oms.problem import Problem
+from oms.simulation import kernel
+from oms.simulation.catalogue import Catalogue, first_memory
+from oms.simulation.driver import Driver
+from oms.simulation.engine import draw_start
+from oms.simulation.link_order import LinkOrder
+from oms.simulation.memo import GrowingMemo
+
+_UPDATES_PER_CALL = 20_000  # so that signals and time limits are seen
+
+
+class GrowingEngine(Driver):
+    """Counts on the links between memories. No model is joined with the hidden state, so size follows what was seen."""
+
+    is_large = True
+    longest_call = 2**20  # steps
+
+    def __init__(self, problem: Problem, agent: Agent, seed: int) -> None:
+        env, tables = problem.env, problem.tables
+        assert isinstance(env, TabularEnvironment)
+        self.problem = problem
+        entry, self.world = draw_start(env, seed)
+        self.nodes = tables.graphs[0].first_node[[entry]]
+        self.edge_counts = np.zeros(tables.first_edge[-1], dtype=np.int64)
+        pairs = zip(problem.models, problem.products, strict=True)
+        catalogues = [Catalogue(own_copy(model), product) for model, product in pairs]
+        self.memo = GrowingMemo(env, catalogues, keeps_joints=agent.reads_joint_events)
+        hidden = int(env.start.state[entry])
+        shown = env.shown(int(env.start.observation[entry]), hidden, with_hidden=False)
+        for index, catalogue in enumerate(catalogues):
+            self.memo.arrays.memories[index] = self.memo.number(index, first_memory(catalogue.model, shown, hidden))
+        self.orders = [LinkOrder(index, env.actions) for index in range(len(catalogues))]
+        super().__init__(agent, [catalogue.roster for catalogue in catalogues], env.actions, seed)
+
+    def advance(self, budget: int) -> None:
+        """Play at most `budget` steps of one phase."""
+        memo, tables, status = self.memo, self.problem.tables, self.memo.arrays.status
+        if self.phase is None:
+            self.begin_phase()
+            status[kernel.UNPLANNED_STEPS], self.known_allowance = 0, self.rules.constant
+        assert self.phase is not None
+        active, last = int(self.phase.model), self.t + min(budget, self.longest_call)
+        steps, rewards = np.array([self.steps]), np.array([self.reward, self.random_reward, self.known_allowance])
+        walker = kernel.Walker(self.nodes, self.edge_counts, self.world, self.choices, self.visits, steps, rewards)
+        fixed, roster, updates = (tables.sampler, tables.chains, self.rules, walker), self.rosters[active], 0
+        while True:
+            left = last - self.t if updates < _UPDATES_PER_CALL else 0
+            stop, taken = kernel.play_growing(*fixed, memo.arrays, roster.number, active, self.grace(active), left)
+            self.t += taken
+            if stop == kernel.UNKNOWN_MEMORY:
+                memo.answer(tables.graphs[0].env)
+                updates += 1
+            elif stop == kernel.FULL:
+                memo.make_room()
+            else:
+                break
+        self.steps, (self.reward, self.random_reward, self.known_allowance) = int(steps[0]), rewards.tolist()
+        if stop != kernel.RUNNING:
+            self.end_phase(stop, with_random_steps=status[kernel.UNPLANNED_STEPS] > 0)
+
+    def totals(self) -> tuple[float, float | None]:
+        return self.problem.tables.totals(self.edge_counts)
+
+    @property
+    def names(self) -> list[str]:
+        return [model.name for model in self.problem.models]
+
+    def current_id(self, model: int) -> int:
+        return int(self.memo.arrays.state_id[self.memo.arrays.memories[model]])
+
+    def events(self, model: int, *, own: bool) -> Events:
+        return self.orders[model].events(self.memo, self.rosters[model], own=own)
+
+    def forget(self, model: int) -> None:
+        self.orders[model].update(self.memo)
+        self.memo.links[self.orders[model].links, kernel.OWN_COUNT] = 0
+
+    def joint_events(self) -> list[JointEvents]:
+        if not self.agent.reads_joint_events:
+            raise InputError("an agent that calls joint_events() must set reads_joint_events = True")
+        memo = self.memo
+        steps, counts = memo.joints[:, :-1], memo.joints[:, -1].copy()
+        state, next_state = (
+            self.numbers_of(memo.arrays.state_id[memo.links[steps, end]]) for end in (kernel.SOURCE, kernel.TARGET)
+        )
+        symbol = memo.links[steps[:, 0], kernel.SYMBOL]
+        action, reward = memo.symbols.action[symbol], memo.unit_reward[symbol]
+        return [JointEvents(list(range(self.models)), state, next_state, action, reward, counts)]

@@ -1,0 +1,77 @@
+"""A store that a release made, with its own code from git, is opened, reported, resumed and rerun by this one."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+from command_line import Process, client_of, run_oms, runs_in
+
+import oms_tracking
+from oms_tracking import report, store, study
+
+RELEASE = "97f5699"
+SLOW_START = "discount: 1 values: reward states: 2 actions: 2 start: 0 T: * 0.9999 0.0001 0 1 R: 0 : * : * 1"
+CASES = (
+    "sweep.cases=[['env=load_unload','models=[windows,belief]'],['env=file','env.path=slow.mdp','models=observation']]"
+)
+
+
+@pytest.fixture
+def release(folder, tmp_path_factory):
+    """Runs the release's `oms` in the working folder."""
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], cwd=Path(__file__).parents[2], capture_output=True, check=False
+    )
+    if archive.returncode and not os.environ.get("CI"):
+        pytest.skip("the release is not in this checkout's history")
+    code = tmp_path_factory.mktemp("release")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(code, filter="data")
+
+    def run(*arguments):
+        with Process(sys.executable, "-m", "oms_sweeps", *arguments, env={"PYTHONPATH": str(code)}) as process:
+            return process.finish()
+
+    return run
+
+
+def test_a_store_of_the_release(release, cli, folder):
+    Path("slow.mdp").write_text(SLOW_START)
+    release("run", "-m", CASES, "algorithm=oms,posterior_selection", "seed=0,1", "horizon=2e4", "tracking.report=false")
+    Path("slow.mdp").unlink()
+    (sweep,), before = runs_in(kind="sweep"), oms_tracking.load().final
+    runs = {(r.data.params["env.name"], r.data.params["algorithm.name"], r.data.params["seed"]): r for r in runs_in()}
+    assert {run.data.tags["oms.version.numerics"] for run in runs.values()} == {"1"}
+    assert before["status"].tolist() == ["finished"] * 8
+
+    assert "truth/regret_bound" in runs["file", "oms", "0"].data.metrics  # where the theorem does not hold
+    cli("report", "--filter", "env.name=file", "--filter", "algorithm.name=oms")
+    assert "Ranking" in (folder / "oms-report/report.html").read_text()
+    wrong = study.Study.load(store.Store(None), [], {"env.name": "file", "algorithm.name": "oms"})
+    legends = [
+        text.get_text()
+        for drawing in report.drawings(wrong)
+        for legend in drawing.figure.legends
+        for text in legend.texts
+    ]
+    assert legends
+    assert not [text for text in legends if "Theorem" in text]
+
+    for algorithm in ("oms", "posterior_selection"):
+        assert "identical" in cli("rerun", runs["load_unload", algorithm, "0"].info.run_id).out
+    assert "since been corrected: " in (message := cli("rerun", runs["file", "oms", "0"].info.run_id, expect=1).err)
+    assert "start_up (" in message
+
+    for key in (("load_unload", "posterior_selection", "1"), ("file", "oms", "1")):
+        client_of().delete_run(runs[key].info.run_id)
+    client_of().set_terminated(sweep.info.run_id, "KILLED")
+    (warning,) = [line for line in run_oms("resume").err.splitlines() if "lack a correction" in line]
+    assert "oms file" in warning
+    after = oms_tracking.load(sweep.info.run_id).final
+    assert after["status"].tolist() == ["finished"] * 8
+    right = before["env.name"] == "load_unload"
+    assert after["pseudo_regret"][right].tolist() == before["pseudo_regret"][right].tolist()
