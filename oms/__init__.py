@@ -13,6 +13,7 @@ from oms.models import Model
 from oms.phase import Outcome, Phase, RewardTest
 from oms.planning.evi import extended_value_iteration
 from oms.planning.plausible import PlausibleSet
+from oms.policy import Policy
 from oms.result import Result
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Phase",
     "PlanningError",
     "PlausibleSet",
+    "Policy",
     "Result",
     "RewardTest",
     "Statistics",

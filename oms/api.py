@@ -13,10 +13,10 @@ from oms.errors import InputError
 from oms.models.base import ModelSequence
 from oms.problem import Models, Problem, checked_models
 from oms.result import Result
-from oms.settings import ActionCount, Count, Fraction, Horizon, Natural, Real, checked
+from oms.settings import ActionCount, Count, Effort, Fraction, Horizon, Natural, Real, checked
 from oms.simulation.run import Run
 from oms.simulation.stepper import Stepper
-from oms.truth.inspection import describe, problem_warnings
+from oms.truth.inspection import describe_in_full, problem_warnings
 
 Points = Annotated[Count, Field(le=10_000)]
 
@@ -30,9 +30,13 @@ def run(
     horizon: Horizon,
     seed: Natural = 0,
     points: Points = 64,
+    effort: Effort = 1.0,
 ) -> Result:
-    """Play a copy of `agent` for `horizon` steps, reading its curves at up to `points` of them."""
-    problem = Problem(env, models)
+    """Play a copy of `agent` for `horizon` steps, reading its curves at up to `points` of them.
+
+    `effort` scales the work of bracketing an optimal gain that cannot be found exactly; 0 skips it.
+    """
+    problem = Problem(env, models, effort=effort)
     cautions = problem_warnings(problem)  # this also checks a live environment
     simulation = Run(problem, agent, horizon=horizon, seed=seed, points=points)
     for warning in cautions:
@@ -48,9 +52,11 @@ def inspect(
     *,
     horizon: Horizon = 10**6,
     delta: Fraction = 0.05,
+    effort: Effort = 1.0,
+    policy: bool = False,
 ) -> dict[str, Any]:
-    """The ground truth that `oms inspect --json` prints."""
-    return describe(Problem(env, models), horizon, delta)
+    """The ground truth that `oms inspect --json` prints; with `policy`, also the best known policy."""
+    return describe_in_full(Problem(env, models, effort=effort), horizon, delta, with_policy=policy)
 
 
 class Stream:

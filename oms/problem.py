@@ -6,25 +6,33 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from oms import limits
-from oms.arrays import Ints
 from oms.environments.live import Environment, LiveEnvironment
 from oms.environments.tabular import TabularEnvironment
 from oms.errors import InputError, PlanningError, TooLargeError
 from oms.models.base import Model, ModelSequence
 from oms.models.product import Product, tabulate
+from oms.simulation.roster import Told
 from oms.simulation.tables import Tables, build_tables
+from oms.truth.bracket.cache import bracket_of, is_cached
+from oms.truth.bracket.controller import Controller
+from oms.truth.bracket.search import Bracket
+from oms.truth.chains import exact_gain
 from oms.truth.markov import Verdict, decide
-from oms.truth.reference import Reference, find_optimum, fully_observed
+from oms.truth.reference import Reference, fully_observed, lowered, optimum_of_a_model, optimum_of_beliefs
+from oms.truth.yardstick import Yardstick
 
 Models = Sequence[Model] | ModelSequence
 RegretAgainst = Literal["optimal_gain", "upper_bound", "nothing"]
 
 
 class Problem:
-    def __init__(self, env: Environment, models: Models) -> None:
+    def __init__(self, env: Environment, models: Models, *, effort: float = 1.0) -> None:
+        """`effort` is that of bracketing the gain. With 0 there is neither a bracket nor a score, as in numerics 1."""
         check_environment(env)
-        self.env = env
+        self.env, self.effort = env, effort
         self.failure = ""  # why a table's gain is unknown
         self.sequence = models if isinstance(models, ModelSequence) else None
         self.models = [] if isinstance(models, ModelSequence) else checked_models(models)
@@ -79,18 +87,48 @@ class Problem:
         if self.env.history_reveals_state:
             return self.fully_observed
         pairs = zip(self.products, self.verdicts, strict=True)
-        return find_optimum(self.env, [(p, v.mdp) for p, v in pairs if p and v.mdp and not p.model.oracle])
+        optimum = optimum_of_a_model((p, v.mdp) for p, v in pairs if p and v.mdp and not p.model.oracle)
+        # A bracket is made only where the beliefs have failed, so they need not be tried again.
+        return optimum or (None if is_cached(self.env, self.effort) else optimum_of_beliefs(self.env))
+
+    @cached_property
+    def bracket(self) -> Bracket | None:
+        """Where the optimum is not known exactly."""
+        if not (isinstance(self.env, TabularEnvironment) and self.effort) or self.optimum or not self.fully_observed:
+            return None
+        return bracket_of(self.env, self.effort, self.random_gain, self.fully_observed.solution.gain)
+
+    @property
+    def gain_bounds(self) -> tuple[float, float] | None:
+        if self.bracket:
+            return self.bracket.low, self.bracket.high
+        gain = self.optimum.solution.gain if self.optimum else getattr(self.env, "optimal_gain", None)
+        return None if gain is None else (gain, gain)
 
     @property
     def optimal_gain(self) -> float | None:
-        if isinstance(self.env, LiveEnvironment):
-            return self.env.optimal_gain
-        return self.optimum.solution.gain if self.optimum else None
+        bounds = self.gain_bounds
+        return bounds[0] if bounds and bounds[0] == bounds[1] else None
+
+    @cached_property
+    def random_gain(self) -> float | None:
+        return exact_gain(self.fully_observed.mdp.played_at_random()) if self.fully_observed else None
+
+    @cached_property
+    def yardstick(self) -> Yardstick:
+        is_bracketed = self.bracket and not self.has_oracle
+        bounds = self.gain_bounds if self.effort else None
+        width = bounds[1] - bounds[0] if bounds and is_bracketed else 0.0
+        return Yardstick(self.reference_gain, width, bounds and bounds[0], self.random_gain)
 
     @cached_property
     def reference(self) -> Reference | None:
         """What regret is measured against. An agent with an oracle can reach the fully observed gain."""
-        return self.fully_observed if self.has_oracle else self.optimum or self.fully_observed
+        if self.has_oracle or self.fully_observed is None:
+            return self.fully_observed if self.has_oracle else self.optimum
+        if self.bracket:
+            return lowered(self.fully_observed, self.bracket.high, exact=self.optimal_gain is not None)
+        return self.optimum or self.fully_observed
 
     @property
     def reference_gain(self) -> float | None:
@@ -105,14 +143,23 @@ class Problem:
         return "nothing" if self.reference_gain is None else "optimal_gain"
 
     @cached_property
-    def with_optimal_policy(self) -> tuple["Problem", Ints]:
-        """The same environment with the reference model alone, and that model's optimal policy."""
+    def told(self) -> list[Told]:
+        """What the agent is told of each model's states."""
+        return list(self.products)
+
+    @cached_property
+    def with_optimal_policy(self) -> tuple["Problem", np.ndarray]:
+        """The same environment with the model of the best known policy alone, and that policy."""
         if self.reference is None:
             raise InputError(f"the optimal agent cannot play: {self.failure or 'it needs a transition table'}")
-        product = self.reference.product
-        alone = Problem(self.env, [product.model])
-        alone.reference = self.reference
-        alone.products = [product.including_start_up()]
+        assert isinstance(self.env, TabularEnvironment)
+        controller = Controller(self.env, self.bracket) if self.bracket and not self.has_oracle else None
+        alone = Problem(self.env, [controller or self.reference.product.model], effort=self.effort)
+        alone.reference, alone.yardstick = self.reference, self.yardstick
+        if controller:  # joined with the hidden state, it can be far too large to tabulate
+            alone.products, alone.told = [None], [range(len(controller.policy))]
+            return alone, controller.policy
+        alone.products = [self.reference.product.including_start_up()]
         return alone, self.reference.solution.policy
 
     @cached_property

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oms.arrays import Floats, Ints
+from oms.policy import Policy
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class Result:
     endings: dict[str, int]  # how many runs ended for each reason; never thinned
     gain: float | None  # what regret is measured against
     regret_against: str  # "optimal_gain", "upper_bound" or "nothing"
+    policy: Policy | None = None  # the last one played; None until the run is finished
 
     @property
     def final(self) -> dict[str, float]:

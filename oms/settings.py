@@ -29,6 +29,7 @@ Probability = Annotated[Real, Field(ge=0, le=1)]
 Fraction = Annotated[Real, Field(gt=0, lt=1)]
 StateCount = Annotated[Count, Field(le=limits.STATES)]
 ActionCount = Annotated[Count, Field(le=limits.ACTIONS)]
+Effort = Annotated[NonNegative, Field(le=10_000)]
 Horizon = Annotated[Count, Field(le=limits.HORIZON)]
 
 

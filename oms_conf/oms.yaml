@@ -7,6 +7,7 @@ defaults:
 format: 1
 seed: 0
 horizon: 1000000
+effort: 1 # of bracketing an optimal gain that cannot be found exactly; 0 skips it
 extra_models: {} # further families; models=[windows,belief] fills this
 
 tracking:

@@ -24,7 +24,7 @@ from oms.models.base import Model, ModelSequence
 from oms.problem import Problem, check_environment
 from oms.randomness import seeded
 from oms.simulation.stepped_run import SteppedRun
-from oms.truth.inspection import describe
+from oms.truth.inspection import describe, describe_in_full
 from oms_sweeps.schema import explain, unknown
 from oms_sweeps.snapshot import is_path_key
 from oms_tracking.records import Configuration, digest
@@ -49,6 +49,8 @@ _problems: dict[str, _Cached] = {}
 class Builder:
     def __init__(self, configuration: Configuration, files: Mapping[str, bytes]) -> None:
         self.configuration, self.config, self.files = configuration, configuration.config, files
+        # The runs that finish a sweep of numerics 1 must be measured as its others were.
+        self.effort = self.config.get("effort", 1) if configuration.numerics > 1 else 0
         self._use_code()
 
     @property
@@ -67,12 +69,18 @@ class Builder:
         return agent
 
     def truth(self) -> dict[str, Any]:
-        delta, cached = getattr(self.agent(), "delta", None), self._cached()
-        key = self.config["horizon"], delta if isinstance(delta, float) and 0 < delta < 1 else 0.05
+        key, cached = self._horizon_and_delta(), self._cached()
         if key not in cached.truths:
             with recording(cached.corrections):
                 cached.truths[key] = describe(cached.problem, *key)
         return cached.truths[key]
+
+    def full_truth(self, *, with_policy: bool) -> dict[str, Any]:
+        return describe_in_full(self.problem, *self._horizon_and_delta(), with_policy=with_policy)
+
+    def _horizon_and_delta(self) -> tuple[int, float]:
+        delta = getattr(self.agent(), "delta", None)
+        return self.config["horizon"], delta if isinstance(delta, float) and 0 < delta < 1 else 0.05
 
     def validate(self) -> None:
         """Raise what a user can mend in the config. A bug in their code is left for its job to report."""
@@ -94,7 +102,7 @@ class Builder:
 
     def _cached(self) -> _Cached:
         sections = [self.config[name] for name in ("env", "models", "extra_models")]
-        key = digest([sections, self.configuration.inputs, self.configuration.code])
+        key = digest([sections, self.effort, self.configuration.inputs, self.configuration.code])
         if key not in _problems:
             while len(_problems) >= _CACHED_PROBLEMS:
                 del _problems[next(iter(_problems))]
@@ -109,12 +117,11 @@ class Builder:
         }
         families = [self._family(key, option, env) for key, option in options.items()]
         if isinstance(families[0], ModelSequence) and len(families) == 1:
-            return Problem(env, families[0])
+            return Problem(env, families[0], effort=self.effort)
         if any(isinstance(family, ModelSequence) for family in families):
             raise InputError("an unbounded sequence of models cannot be combined with other families")
-        return Problem(
-            env, [m for family in families for m in (family if isinstance(family, list | tuple) else [family])]
-        )
+        models = [m for family in families for m in (family if isinstance(family, list | tuple) else [family])]
+        return Problem(env, models, effort=self.effort)
 
     def _environment(self) -> Environment:
         """The same in every process, or else with a warning."""

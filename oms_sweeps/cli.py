@@ -15,7 +15,7 @@ _COMMANDS = {
     "resume": "finish a sweep: the latest unfinished one by default",
     "status": "list the sweeps with their counts",
     "tune": "search config keys with Optuna; takes the arguments of `oms run`",
-    "inspect": "ground truth for an environment and its models; takes the arguments of `oms run`, and --json",
+    "inspect": "ground truth for an environment and its models; takes the arguments of `oms run`, --json and --policy",
     "report": "write figures and tables: of the latest sweep by default",
     "export": "write results as CSV or Parquet: of the latest sweep by default",
     "ui": "open the MLflow UI on the store, on loopback",
@@ -39,10 +39,12 @@ def _parser(command: str) -> argparse.ArgumentParser:
         parser.add_argument("--filter", action="append", default=[], metavar="KEY=VALUE", help=explanation)
     if command == "report":
         parser.add_argument("-o", "--output", default="oms-report", metavar="FOLDER", help="default: %(default)s")
-        parser.add_argument("--metric", choices=("pseudo_regret", "regret", "average_reward"), help="to rank by")
+        parser.add_argument(
+            "--metric", choices=("pseudo_regret", "regret", "average_reward", "score"), help="to rank by"
+        )
     if command == "export":
         parser.add_argument("-o", "--output", metavar="FILE", help="a .csv or .parquet file; default: CSV on stdout")
-        parser.add_argument("--table", choices=("final", "curves", "episodes"), default="final")
+        parser.add_argument("--table", choices=("final", "curves", "episodes", "policies"), default="final")
     if command == "ui":
         parser.add_argument("--port", type=int, help="default: the first free one from 5000")
         parser.add_argument("--no-browser", action="store_true", help="only print the address")

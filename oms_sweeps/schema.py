@@ -8,7 +8,7 @@ from omegaconf import OmegaConf
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
 from oms.errors import InputError
-from oms.settings import Count, Horizon, Natural, Positive
+from oms.settings import Count, Effort, Horizon, Natural, Positive
 from oms_tracking.records import FORMAT, Configuration, flatten, require_readable
 
 _Text = Annotated[str, StringConstraints(min_length=1, max_length=250)]
@@ -51,7 +51,7 @@ class Tune(_Section):
     batch: Count = 4
     sampler: Literal["tpe", "random"] = "tpe"
     seed: Annotated[Natural, Field(lt=2**32)] = 0
-    metric: Literal["pseudo_regret", "regret", "average_reward"] = "pseudo_regret"
+    metric: Literal["pseudo_regret", "regret", "average_reward", "score"] = "pseudo_regret"
     average_over: list[str] = ["env"]
     fresh_seeds: Count = 10
 
@@ -89,6 +89,7 @@ class Config(Settings):
     extra_models: dict[str, Option] = {}
     algorithm: Option
     horizon: Horizon = 1_000_000
+    effort: Effort = 1
     seed: Seed = 0
 
     @classmethod
@@ -101,8 +102,9 @@ class Config(Settings):
 
     def science(self) -> dict[str, Any]:
         extra = {key: option.plain() for key, option in self.extra_models.items()}
-        options = {"env": self.env.plain(), "models": self.models.plain(), "extra_models": extra}
-        return options | {"algorithm": self.algorithm.plain(), "horizon": self.horizon}
+        options: dict[str, Any] = {"env": self.env.plain(), "models": self.models.plain(), "extra_models": extra}
+        options |= {"algorithm": self.algorithm.plain()}
+        return options | {"horizon": self.horizon} | ({} if self.effort == 1 else {"effort": self.effort})
 
 
 def settings_of(values: dict[str, Any]) -> Settings:
@@ -139,7 +141,7 @@ def explain(error: ValidationError, prefix: str, keys: Iterable[str]) -> str:
 def config_yaml(configuration: Configuration, experiment: str) -> str:
     """A complete config but for its last line, the seed. It runs by itself, on whichever store is then named."""
     settings = Settings(tracking=Tracking(experiment=experiment, points=configuration.points)).model_dump()
-    return OmegaConf.to_yaml(escaped({"format": FORMAT, **configuration.config, **settings}))
+    return OmegaConf.to_yaml(escaped({"format": FORMAT, "effort": 1, **configuration.config, **settings}))
 
 
 def escaped(value: Any) -> Any:

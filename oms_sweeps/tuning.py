@@ -29,7 +29,7 @@ from oms_tracking.records import Manifest
 from oms_tracking.store import write_atomically
 from oms_tracking.study import Study
 from oms_tracking.sweep import Sweep
-from oms_tracking.tables import METRICS, number
+from oms_tracking.tables import MAXIMISED, METRICS, number
 
 _DEFAULTS = "defaults"
 _MAX_OPTION_CHOICES = 200
@@ -87,7 +87,7 @@ class Search:
         assert sweep.manifest.tuning is not None
         self.launch, self.sweep, self.search = launch, sweep, sweep.manifest.tuning
         self.snapshot = Snapshot().restore(self.search["inputs"], self.search["code"], files)
-        self.sign = -1 if self.search["metric"] == "average_reward" else 1
+        self.sign = -1 if self.search["metric"] in MAXIMISED else 1
 
     def run(self) -> int:
         validation, code = None, 1

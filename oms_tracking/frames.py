@@ -24,7 +24,7 @@ def load(*ids: str, uri: str | None = None, where: Mapping[str, Any] | None = No
 
 
 class Results:
-    """Three tables. Each row starts with configuration, seed, run_id and regret_against, and ends with the settings."""
+    """Four tables. Each row starts with configuration, seed, run_id and regret_against, and ends with the settings."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
@@ -57,6 +57,22 @@ class Results:
         study = self._study
         frames = [pd.concat([study.episodes(g, seed).assign(seed=seed) for seed in g.runs]) for g in study.finished]
         return self._joined(study.finished, frames)
+
+    @cached_property
+    def policies(self) -> pd.DataFrame:
+        """A row for each state of each finished run's last policy, with its model, action and visits."""
+        groups, frames = [], []
+        for group in self._study.finished:
+            rows = [
+                (seed, policy.model, state, policy.choice(index), sum(visits))
+                for seed in group.runs
+                if (policy := self._study.policy(group, seed))
+                for index, (state, visits) in enumerate(zip(policy.states, policy.visits or (), strict=True))
+            ]
+            if rows:
+                groups.append(group)
+                frames.append(pd.DataFrame(rows, columns=["seed", "model", "state", "action", "visits"]))
+        return self._joined(groups, frames)
 
     def _joined(self, groups: list[Group], frames: list[pd.DataFrame]) -> pd.DataFrame:
         leading = ["configuration", "seed", "run_id", "regret_against"]

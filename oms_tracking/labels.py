@@ -6,11 +6,11 @@ from typing import Any
 
 from oms_tracking.records import Configuration, as_text, flatten
 
-_SECTIONS = ("algorithm", "env", "models", "extra_models", "horizon")
+_SECTIONS = ("algorithm", "env", "models", "extra_models", "horizon", "effort")
 
 
 def settings_of(configuration: Configuration) -> dict[str, Any]:
-    flat = flatten({section: configuration.config[section] for section in _SECTIONS})
+    flat = flatten({section: configuration.config[section] for section in _SECTIONS if section in configuration.config})
     return {key: value for key, value in flat.items() if not key.endswith("_target_")}
 
 

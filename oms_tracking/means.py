@@ -1,10 +1,11 @@
 """Each configuration's mean curves as MLflow metrics, so that the UI's own charts compare algorithms."""
 
+from oms_tracking import tables
 from oms_tracking.bulk import Curve
 from oms_tracking.records import DESCRIPTION, PARENT, digest
 from oms_tracking.statistics import mean_and_half_width
 from oms_tracking.study import Group, Study
-from oms_tracking.tables import METRICS, UPPER_BOUND, seeds_text
+from oms_tracking.tables import METRICS, seeds_text
 from oms_tracking.writer import Writer
 
 _AVERAGED = "oms.averaged"  # a digest of the seeds behind the means
@@ -26,7 +27,9 @@ def write_means(writer: Writer, study: Study) -> None:
                 for child in list(store.search(f"tags.`{PARENT}` = '{old}'", sweep.experiment)):
                     client.set_tag(child.info.run_id, PARENT, run_id)
                 client.delete_run(old)
-            against = f" Regret is measured **{UPPER_BOUND}**." if group.regret_against == "upper_bound" else ""
+            against = (
+                f" Regret is measured **{tables.against([group])}**." if group.regret_against == "upper_bound" else ""
+            )
             note = f"Means over seeds with 95% t intervals. Seeds: {seeds_text(group)}.{against}"
             tags = {DESCRIPTION: note, "oms.regret_against": group.regret_against}
             client.set_tag(run_id, _AVERAGED, averaged)
@@ -41,4 +44,6 @@ def _means(group: Group) -> list[Curve]:
         if half_width is not None:
             curves.append(Curve(f"{name}_low", (mean - half_width).tolist(), steps))
             curves.append(Curve(f"{name}_high", (mean + half_width).tolist(), steps))
+    if group.slack:
+        curves.append(Curve("regret_slack", group.curves["regret_slack"][0].tolist(), steps))
     return [*curves, Curve("seeds", [len(group.runs)], steps[-1:] or [0])]

@@ -26,6 +26,7 @@ LONE = "oms.lone"  # on a run that was launched alone, once its own manifest is 
 OWNER = "oms.owner"
 PARENT = "mlflow.parentRunId"
 DESCRIPTION = "mlflow.note.content"
+POLICY = "policy.json"
 CORRECTIONS = "corrections"  # among a run's versions: those of oms/corrections.py that changed its results
 
 
@@ -65,7 +66,7 @@ def as_text(value: Any) -> str:
 class Configuration:
     """Everything but the seed that decides a run's results."""
 
-    config: dict[str, Any]  # resolved: env, models, extra_models, algorithm, horizon
+    config: dict[str, Any]  # resolved: env, models, extra_models, algorithm, horizon; effort unless it is 1
     points: int
     inputs: dict[str, str]  # a path as the config gives it -> the digest of the file
     code: dict[str, str]  # a module's path in the working folder -> the digest of the file
@@ -129,7 +130,7 @@ class Manifest:
 
 @dataclass(frozen=True)
 class RunData:
-    """A run's results so far. All but `episodes_csv` go into result.json."""
+    """A run's results so far. All but `episodes_csv` and `policy_json` go into result.json."""
 
     t: list[int]
     curves: dict[str, list[float]]
@@ -141,6 +142,7 @@ class RunData:
     versions: dict[str, str]
     steps_per_second: float
     episodes_csv: str = ""
+    policy_json: str = ""
 
     @classmethod
     def of(cls, result: Result, truth: dict[str, Any], versions: dict[str, str], speed: float) -> "RunData":
@@ -153,11 +155,18 @@ class RunData:
         ]
         table.writerows(zip(*columns, strict=True))
         curves = {name: curve.tolist() for name, curve in result.curves.items()}
+        policy = json.dumps(result.policy.as_data(), ensure_ascii=False) if result.policy else ""
         facts = (result.endings, result.episodes_stride, result.gain, result.regret_against)
-        return cls(result.t.tolist(), curves, *facts, truth, versions, speed, text.getvalue())
+        return cls(result.t.tolist(), curves, *facts, truth, versions, speed, text.getvalue(), policy)
 
     def to_json(self) -> str:
-        return json.dumps({"format": FORMAT} | {name: v for name, v in vars(self).items() if name != "episodes_csv"})
+        fields = {name: value for name, value in vars(self).items() if name not in ("episodes_csv", "policy_json")}
+        return json.dumps({"format": FORMAT} | fields)
+
+    @property
+    def files(self) -> dict[str, str]:
+        policy = {POLICY: self.policy_json} if self.policy_json else {}
+        return {"result.json": self.to_json(), "episodes.csv": self.episodes_csv} | policy
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "RunData":

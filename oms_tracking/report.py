@@ -16,6 +16,7 @@ from oms_tracking.figures import style
 from oms_tracking.figures.curves import regret_figures
 from oms_tracking.figures.episodes import episode_figures
 from oms_tracking.figures.parameters import parameter_figures, tuning_figures
+from oms_tracking.figures.policies import policy_figures
 from oms_tracking.figures.selection import choice_figures, model_use_figures
 from oms_tracking.figures.style import Drawing
 from oms_tracking.records import as_text
@@ -37,6 +38,7 @@ def drawings(study: Study, metric: str | None = None) -> Iterator[Drawing]:
             yield from parameter_figures(study, metric)
             yield from model_use_figures(study)
             yield from choice_figures(study)
+            yield from policy_figures(study)
             yield from episode_figures(study)
 
 
@@ -69,6 +71,7 @@ def build(study: Study, metric: str | None = None) -> dict[str, str | bytes]:
         lost=lost,
         rankings=rankings,
         comparisons=comparisons,
+        policies=[tables.policy_table(*pair) for pair in study.sampled_policies],
         sections=sections,
     )
     return files

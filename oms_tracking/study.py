@@ -1,10 +1,12 @@
 """Runs read back from the store, grouped so that a group's runs differ in nothing but the seed."""
 
 import io
+import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,14 +14,17 @@ from mlflow.entities import RunInfo
 
 from oms.arrays import Floats, Ints
 from oms.errors import InputError
+from oms.policy import Policy
 from oms_tracking.escaping import from_spreadsheet_text
 from oms_tracking.labels import describe, distinct, labels, settings_of, varying_keys
-from oms_tracking.records import CONFIGURATION, Configuration, RunData, as_text, digest, explain_corrections
+from oms_tracking.records import CONFIGURATION, POLICY, Configuration, RunData, as_text, digest, explain_corrections
 from oms_tracking.store import Store
 from oms_tracking.sweep import Sweep
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SAMPLED_POLICIES = 4
 
 
 @dataclass(eq=False)
@@ -38,6 +43,7 @@ class Group:
     endings: Counter[str] = field(default_factory=Counter)
     truth: dict[str, Any] = field(default_factory=dict)
     regret_against: str = "nothing"
+    gain: float | None = None  # what regret is measured against
     is_thinned: bool = False
     outdated: str = ""  # why some of its runs should be played again
 
@@ -52,6 +58,11 @@ class Group:
     def final(self, metric: str) -> Floats:
         return self.curves[metric][:, -1]
 
+    @property
+    def slack(self) -> float:
+        """How much of the final regret the bracket's width could be."""
+        return float(self.final("regret_slack")[0]) if "regret_slack" in self.curves else 0.0
+
     def read(self, store: Store) -> None:
         self.runs = dict(sorted(self.runs.items()))
         numerics, corrected = set(), ""
@@ -61,6 +72,7 @@ class Group:
             corrected = corrected or explain_corrections(data.versions)
             if row == 0:
                 self.t, self.truth, self.regret_against = np.array(data.t), data.truth, data.regret_against
+                self.gain = data.gain
             for name, curve in data.curves.items():
                 if name not in self.curves:
                     self.curves[name] = np.zeros((len(self.runs), len(curve)))
@@ -132,16 +144,31 @@ class Study:
             files = [name for path, name in configuration.inputs.items() if path in env.values()]
             own_paths = [] if env["_target_"].startswith("oms.") else sorted(shared[env["_target_"]])
             code = [configuration.code[path] for path in own_paths]
-            key = digest([sorted(env.items()), files, code, configuration.config["horizon"], group.regret_against])
+            bound = f"{group.gain:.9g}" if group.regret_against == "upper_bound" else group.regret_against
+            key = digest([sorted(env.items()), files, code, configuration.config["horizon"], bound])
             by_key.setdefault(key, []).append(group)
         keys = varying_keys([group.settings for group in self.finished])
-        panel_keys = [key for key in keys if key.startswith("env.") or key == "horizon"]
+        panel_keys = [key for key in keys if key.startswith("env.") or key in ("horizon", "effort")]
         titles = [describe(g[0].settings, list(dict.fromkeys(["env.name", *panel_keys]))) for g in by_key.values()]
         for groups in by_key.values():
             names = labels([group.configuration for group in groups], always=["algorithm.name"])
             for group, name in zip(groups, names, strict=True):
                 group.series = name
         return [Panel(*panel) for panel in zip(distinct(titles, list(by_key)), by_key.values(), strict=True)]
+
+    def policy(self, group: Group, seed: int) -> Policy | None:
+        """None for a run that was stored without one."""
+        if group.configuration.numerics == 1 and not self.store.has(group.runs[seed], POLICY):
+            return None
+        return Policy.from_data(json.loads(self.store.read(group.runs[seed], POLICY)))
+
+    @cached_property
+    def sampled_policies(self) -> list[tuple[str, Policy]]:
+        """With their titles: of the first seed of the configurations that earn most, each panel's best first."""
+        ranked = [sorted(panel.groups, key=lambda g: -g.final("average_reward").mean()) for panel in self.panels]
+        groups = [group for rank in zip_longest(*ranked) for group in rank if group][:_SAMPLED_POLICIES]
+        policies = [(f"{g.label} seed={min(g.runs)}", self.policy(g, min(g.runs))) for g in groups]
+        return [(title, policy) for title, policy in policies if policy]
 
     def episodes(self, group: Group, seed: int) -> "pd.DataFrame":
         import pandas as pd

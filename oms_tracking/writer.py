@@ -31,8 +31,12 @@ from oms_tracking.sweep import Attempt, Sweep
 _AGAINST = {
     "optimal_gain": "Regret is measured against the exact optimal gain.",
     "upper_bound": "**Regret is measured against an upper bound**: the gain with the hidden state revealed.",
+    "bracket": "**Regret is measured against an upper bound** on the optimal gain. `regret_slack` is how much of it "
+    "the bracket's width could be.",
     "nothing": "No optimal gain is known, so there is no regret.",
 }
+_GAINS = ("optimal_gain", "gain_low", "gain_high", "random_gain", "fully_observed_gain")
+_TRUTHS = (*_GAINS, "regret_bound", "bound_informative_from")
 
 
 @dataclass
@@ -85,7 +89,7 @@ class Writer:
                 if run := self.open_runs.pop(job.key, None):
                     self.client.delete_run(run.info.run_id)
                 return
-            self._write(job, data, "FINISHED", {"result.json": data.to_json(), "episodes.csv": data.episodes_csv})
+            self._write(job, data, "FINISHED", data.files)
 
     def fail(self, job: Job, traceback: str) -> None:
         cause = {"oms.error": traceback.strip().splitlines()[-1]}
@@ -106,9 +110,8 @@ class Writer:
                     ]
                     curves += _final_values(data) if status else []
                     if not run.has_truth:
-                        tags |= _truth_tags(data) | {
-                            DESCRIPTION: self._description(run.info, _AGAINST[data.regret_against])
-                        }
+                        against = _AGAINST["bracket" if "regret_slack" in data.curves else data.regret_against]
+                        tags |= _truth_tags(data) | {DESCRIPTION: self._description(run.info, against)}
                     run.points, run.has_truth = max(run.points, len(data.t)), True
                 if status:
                     self._prepare_to_end(job, run.info, status, files)
@@ -191,7 +194,6 @@ def _truth_tags(data: RunData) -> dict[str, str]:
 
 def _final_values(data: RunData) -> list[Curve]:
     values = {"steps_per_second": data.steps_per_second}
-    for name in ("optimal_gain", "fully_observed_gain", "regret_bound", "bound_informative_from"):
-        if data.truth[name] is not None:
-            values[f"truth/{name}"] = data.truth[name]
+    figures = data.truth | dict(zip(("gain_low", "gain_high"), data.truth.get("gain_bounds") or (), strict=False))
+    values |= {f"truth/{name}": figures[name] for name in _TRUTHS if figures.get(name) is not None}
     return [Curve(name, [value], data.t[-1:]) for name, value in values.items()]

@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 import pytest
 from hypothesis import settings
@@ -8,6 +9,8 @@ from oms_tracking.quiet import silence_mlflow
 silence_mlflow(for_a_command=True)
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.pop("MLFLOW_TRACKING_URI", None)  # never write to a store of the developer's own
+_cache = tempfile.TemporaryDirectory(prefix="oms-cache-")  # so that no test sees a bracket of older code
+os.environ["OMS_CACHE_DIR"] = _cache.name
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")

@@ -1,10 +1,12 @@
 """The commands and code in the docs run, and their links and tables match the product."""
 
+import io
 import re
 import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from command_line import EXAMPLES, run_oms, runs_in
 
@@ -57,13 +59,23 @@ def test_the_library_page(cli, folder, capsys):
 
 def test_the_tutorial_and_the_exports(cli, folder, capsys):
     shutil.copy(EXAMPLES / "delivery.pomdp", folder)
-    inspect, sweep, report = commands("tutorial.md")
+    inspect, sweep, report, export = commands("tutorial.md")
     assert re.findall(r"(window_\d) +yes", cli(*inspect).out) == ["window_3"]
     run_oms(*sweep, "tracking.report=false")
     cli(*report)
     assert (folder / "oms-report/figures/pseudo_regret_loglog.pdf").exists()
+    exported = pd.read_csv(io.StringIO(cli(*export).out)).query("configuration == 'posterior_selection' and seed == 0")
+    rows = [f"| {row.state} | {row.action} | {row.visits:,} |" for row in exported.itertuples()]
+    assert "\n".join(rows) in PAGES["tutorial.md"].read_text(), "\n".join(rows)
     exec(blocks("reports.md", "python")[0], {})
     assert "posterior_selection" in capsys.readouterr().out
+
+
+def test_the_yardstick_page(cli, folder):
+    shutil.copy(EXAMPLES / "drift.pomdp", folder)
+    assert re.search(
+        r"(?s)optimal gain +[\d.]+ to .*≥ .*state of controller.*sonar", cli(*commands("yardstick.md")[0]).out
+    )
 
 
 def test_the_examples_of_configs_and_sweeps(cli, folder):

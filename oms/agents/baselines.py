@@ -3,7 +3,6 @@
 import numpy as np
 
 from oms.agents.base import Agent
-from oms.arrays import Ints
 from oms.errors import InputError
 from oms.experience import Experience
 from oms.phase import Phase
@@ -22,10 +21,10 @@ class Random(Agent):
 
 @settings
 class Optimal(Agent):
-    """The optimal policy of the model that regret is measured against. It ignores the models that it is given."""
+    """The best known policy: an optimal one, or the controller behind the gain's lower bound. It ignores the models."""
 
     def __post_init__(self) -> None:
-        self.policy: Ints | None = None  # set by the run, which knows the environment
+        self.policy: np.ndarray | None = None  # set by the run, which knows the environment
 
     def plan(self, experience: Experience) -> Phase:
         if self.policy is None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from oms import limits
 from oms.arrays import Ints, offsets, ranges
+from oms.environments.episodes import restarted
 from oms.environments.tabular import SUM_TOLERANCE, Outcomes, Start, TabularEnvironment, is_off, tolerance_hint
 from oms.errors import InputError
 from oms.settings import Fraction, checked
@@ -60,20 +61,28 @@ def _dense_array(values: Any) -> np.ndarray:
         raise InputError(f"transitions and rewards must be regular arrays of numbers ({error})") from None
 
 
-def environment_of(given: Mapping[str, np.ndarray], layout: Layout | None, tolerance: float) -> TabularEnvironment:
+def environment_of(
+    given: Mapping[str, np.ndarray], layout: Layout | None, tolerance: float, *, restart: bool = False
+) -> TabularEnvironment:
     arrays, warnings = _checked(given), list[str]()
     if "transitions" in arrays:
         if layout is None:
             layout, warnings = _guess_layout(arrays, usual="sas" if "transitions" in given else "ass")
-        outcomes, states, actions = _dense(arrays, layout, tolerance)
+        outcomes, states, actions = _dense(arrays, layout)
     else:
         outcomes, states, actions = _sparse(arrays)
     is_mdp = not {"observation", "observations"} & set(arrays)
     start = arrays.get("start", np.full(states, 1 / states)).astype(np.float64)
     _require_shape("start", start, (states,))
+    first = Start.over(start, observed=is_mdp)
+    outcomes = restarted(outcomes, first) if restart else outcomes
+    if "observations" in arrays:
+        emissions = arrays["observations"]
+        emissions = emissions.swapaxes(0, 1) if layout == "ass" and emissions.ndim == 3 else emissions
+        outcomes = _observed(outcomes, emissions, states, actions, tolerance)
     env = TabularEnvironment.from_outcomes(
         outcomes,
-        Start.over(start, observed=is_mdp),
+        first,
         states=range(states),
         actions=actions,
         observations=range(states if is_mdp else int(outcomes.observation.max(initial=0)) + 1),
@@ -117,7 +126,7 @@ def _require_shape(name: str, array: np.ndarray, *shapes: tuple[int, ...]) -> No
         raise InputError(f"'{name}' has shape {array.shape}, but needs {' or '.join(map(str, shapes))}")
 
 
-def _dense(arrays: _Arrays, layout: Layout, tolerance: float) -> tuple[Outcomes, int, int]:
+def _dense(arrays: _Arrays, layout: Layout) -> tuple[Outcomes, int, int]:
     given = arrays["transitions"]
     transitions = given.swapaxes(0, 1) if layout == "ass" and given.ndim == 3 else given
     if transitions.ndim != 3 or transitions.shape[0] != transitions.shape[2]:
@@ -126,12 +135,7 @@ def _dense(arrays: _Arrays, layout: Layout, tolerance: float) -> tuple[Outcomes,
     limits.check("transitions", int(np.count_nonzero(transitions)), limits.OUTCOMES)
     state, action, reached = index = np.nonzero(transitions)
     reward = _rewards_of(arrays["rewards"], given.shape, layout, index)
-    outcomes = Outcomes(state, action, transitions[index].astype(np.float64), reached, reached, reward)
-    if "observations" in arrays:
-        emissions = arrays["observations"]
-        emissions = emissions.swapaxes(0, 1) if layout == "ass" and emissions.ndim == 3 else emissions
-        outcomes = _observed(outcomes, emissions, states, actions, tolerance)
-    return outcomes, states, actions
+    return Outcomes(state, action, transitions[index].astype(np.float64), reached, reached, reward), states, actions
 
 
 def _rewards_of(rewards: np.ndarray, shape: tuple[int, ...], layout: Layout, moves: tuple[Any, ...]) -> np.ndarray:

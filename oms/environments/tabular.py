@@ -64,6 +64,7 @@ class TabularEnvironment:
     reward_range: tuple[float, float]
     action_names: Sequence[str] = ()
     warnings: tuple[str, ...] = ()
+    state_names: Sequence[Any] = ()
 
     @classmethod
     def from_function(
@@ -129,7 +130,7 @@ class TabularEnvironment:
         action_names: Sequence[str] = (),
         tolerance: float | None = None,
     ) -> "TabularEnvironment":
-        """Check, sort, merge and renormalise a table of outcomes. `states` names the states in messages.
+        """Check, sort, merge and renormalise a table of outcomes. `states` names the states.
 
         `tolerance` is the setting of that name, where the user has one.
         """
@@ -167,7 +168,11 @@ class TabularEnvironment:
             start._replace(probability=start.probability / start.probability.sum()),
             _reward_range(outcomes, start, len(states), reward_range),
             action_names,
+            state_names=states,
         )
+
+    def state_name(self, state: int) -> str:
+        return str(self.state_names[state] if self.state_names else state)
 
     def is_same_as(self, other: "TabularEnvironment") -> bool:
         tables = zip((*self.outcomes, *self.start), (*other.outcomes, *other.start), strict=True)

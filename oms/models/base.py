@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from oms.errors import InputError
+from oms.models.labels import value_text
 
 
 class Model(ABC):
@@ -35,6 +36,10 @@ class Model(ABC):
     def state(self, memory: Any) -> Hashable:
         """The state that the agent sees, or None while the model is still starting up."""
         return memory
+
+    def state_text(self, state: Any, env: Any) -> str:
+        """A state in the words of the environment `env`, for the table of a policy."""
+        return value_text(state)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from oms.environments.live import Environment
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
 from oms.errors import InputError, TooLargeError
 from oms.models.base import Model
+from oms.models.labels import belief_text
 
 _Weights = dict[int, float]
 _WORK_PER_BELIEF = 50  # outcomes weighed, on average; large beliefs count for more than one against the limit
@@ -30,6 +31,9 @@ class HiddenState(Model):
     def update(self, memory: Any, action: int | None, reward: float | None, observation: Any) -> Hashable:
         return observation[1]
 
+    def state_text(self, state: Any, env: Any) -> str:
+        return env.state_name(state)
+
 
 class Belief(Model):
     """The law of the hidden state given the history, rewards included, found by a breadth-first search.
@@ -43,11 +47,11 @@ class Belief(Model):
         self.complete = True
         self.successors: dict[tuple[int, int | None, float | None, Hashable], int] = {}
         self.certain: dict[int, int] = {}  # hidden state -> the belief that is certain of it
-        self._beliefs: list[_Weights] = []
+        self.beliefs: list[_Weights] = []
         self._index: dict[Hashable, int] = {}
         self._search(env, cut_at)
         self.oracle = not self.complete
-        del self._beliefs, self._index
+        del self._index
 
     def update(self, memory: Any, action: int | None, reward: float | None, observation: Any) -> int:
         if self.complete:
@@ -57,13 +61,16 @@ class Belief(Model):
             return memory
         return self.successors.get((memory, action, reward, shown), self.certain[hidden])
 
+    def state_text(self, state: Any, env: Any) -> str:
+        return belief_text(env, self.beliefs[state])
+
     def _number(self, weights: _Weights, *, room: bool = True) -> int | None:
         total = sum(weights.values())
         belief = {state: weights[state] / total for state in sorted(weights)}
         key = (tuple(belief), tuple(map(_DIGITS.format, belief.values())))
         if key not in self._index and room:
-            self._index[key] = len(self._beliefs)
-            self._beliefs.append(belief)
+            self._index[key] = len(self.beliefs)
+            self.beliefs.append(belief)
         return self._index.get(key)
 
     def _search(self, env: TabularEnvironment, cut_at: int | None) -> None:
@@ -79,13 +86,13 @@ class Belief(Model):
             self.successors[-1, None, None, env.observations[shown]] = self._number(weights) or 0
 
         work = 0  # of expanding every belief admitted so far
-        for number, belief in enumerate(self._beliefs):  # grows
+        for number, belief in enumerate(self.beliefs):  # grows
             following: dict[tuple[int, float, int], _Weights] = defaultdict(lambda: defaultdict(float))
             for state, weight in belief.items():
                 for outcome in range(starts[state], starts[state + 1]):
                     following[symbols[outcome]][reached[outcome]] += weight * chances[outcome]
             for (action, reward, shown), weights in following.items():
-                known = len(self._beliefs)
+                known = len(self.beliefs)
                 is_regular = min(weights.values()) > _NEGLIGIBLE * sum(weights.values())
                 target = self._number(weights, room=is_regular and known < limit and work < _WORK_PER_BELIEF * limit)
                 if target == known:

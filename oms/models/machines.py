@@ -9,6 +9,7 @@ from oms import limits
 from oms.environments.live import Environment
 from oms.errors import InputError
 from oms.models.base import Model, resolve
+from oms.models.labels import value_text
 from oms.settings import Count, Real, checked, settings
 
 
@@ -48,6 +49,9 @@ class Automaton(Model):
     def state(self, memory: Any) -> Hashable:
         return None if self.with_observation and memory[1] is None else memory
 
+    def state_text(self, state: Any, env: Any) -> str:
+        return f"{state[0]}, at {value_text(state[1])}" if self.with_observation else str(state[0])
+
 
 class Latch(Model):
     """The current observation, and which of the `watched` observations came last."""
@@ -63,6 +67,10 @@ class Latch(Model):
 
     def state(self, memory: Any) -> Hashable:
         return None if memory[0] is None else memory
+
+    def state_text(self, state: Any, env: Any) -> str:
+        since = f", {state[2]} steps" if len(state) > 2 else ""
+        return f"{value_text(state[1])}{since} after {value_text(state[0])}"
 
 
 class Counter(Latch):

@@ -9,6 +9,7 @@ from oms import limits
 from oms.environments.live import Environment, LiveEnvironment
 from oms.errors import InputError
 from oms.models.base import Model, ModelSequence, resolve
+from oms.models.labels import action_names, value_text
 from oms.settings import Count, Natural, checked
 
 _Context = tuple[Hashable, ...]
@@ -35,6 +36,18 @@ class Window(Model):
         has_first_observation = memory and (self.actions or self.rewards) and memory[0][:2] == (None, None)
         return None if has_first_observation else memory
 
+    def state_text(self, state: Any, env: Any) -> str:
+        """Oldest first."""
+        if not (self.actions or self.rewards):
+            return ", ".join(map(value_text, state)) or "any"
+        steps = []
+        for action, reward, shown in state:
+            done = [] if action is None else [f"do {action_names(env)[action]}"]
+            steps.append(
+                " ".join([*done, *([] if reward is None else [f"get {reward:g}"]), f"see {value_text(shown)}"])
+            )
+        return ", ".join(steps) or "any"
+
 
 class ContextTree(Model):
     """The shortest suffix of the observations that is not split. Contexts list the latest observation first."""
@@ -50,6 +63,9 @@ class ContextTree(Model):
 
     def state(self, memory: Any) -> Hashable:
         return next((memory[:depth] for depth in range(len(memory) + 1) if memory[:depth] not in self.splits), None)
+
+    def state_text(self, state: Any, env: Any) -> str:
+        return ", ".join(map(value_text, state[::-1])) or "any"
 
 
 def observation(env: Environment) -> list[Model]:

@@ -70,6 +70,12 @@ class MDP:
         means = sums(moves.pair, moves.probability * moves.reward, self.rewards.size)
         return MDP(self.transitions, means.reshape(self.rewards.shape), self.start, moves)
 
+    def played_at_random(self) -> "MDP":
+        """The chain of uniform play, as an MDP with one action."""
+        pair, next_state, chance, reward = self.moves
+        outcomes = Outcomes(pair // self.actions, 0 * pair, chance / self.actions, next_state, next_state, reward)
+        return MDP.from_outcomes(outcomes, 1, self.start)
+
     def restricted(self, kept: Bools) -> "MDP":
         """The MDP on a set of states that no transition leaves, started uniformly."""
         index = np.flatnonzero(kept)

@@ -55,6 +55,11 @@ class Catalogue:
             self.roster.meet(state, is_named=not isinstance(label, StartingUp))
         return state
 
+    @property
+    def labels(self) -> dict[int, Hashable]:
+        """Of the states that have been met, by their ids."""
+        return {state: label for label, state in self._met_ids.items()}
+
     def clear(self) -> None:
         """Forget the states of a model that the agent was told nothing about."""
         self._met_ids, self._next_id, self._start_up_memories = {}, 0, 0

@@ -1,15 +1,18 @@
 """What all drivers share: asking the agent, and keeping the record."""
 
 from abc import abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
 from math import inf, isfinite, nan
 
 import numpy as np
 
 from oms.agents.base import Agent, check_models
 from oms.arrays import Ints
+from oms.environments.tabular import NO_OBSERVATION
 from oms.errors import InputError
 from oms.experience import Events, Experience, Statistics
 from oms.phase import Ending, Outcome, Phase, RewardTest
+from oms.policy import Steps
 from oms.simulation import kernel
 from oms.simulation.journal import Journal
 from oms.simulation.kernel import NEVER, RANDOMISED, Rules
@@ -46,6 +49,7 @@ class Driver(Experience):
     def __init__(self, agent: Agent, rosters: list[Roster], actions: int, seed: int) -> None:
         self.agent, self.rosters, self.actions, self.t = agent, rosters, actions, 1
         self.phase: Phase | None = None
+        self.last_phase: Phase | None = None  # also once it has ended
         self.journal = Journal()
         _, _, planning, choices = streams(seed)
         self.choices = kernel.seeded(choices)
@@ -66,6 +70,19 @@ class Driver(Experience):
 
     @abstractmethod
     def current_id(self, model: int) -> int: ...
+
+    @abstractmethod
+    def labels(self, model: int) -> Sequence[Hashable] | Mapping[int, Hashable]:
+        """What the model calls the states that have been met, by their ids."""
+
+    def settle(self) -> None:
+        """Bring the statistics up to date in the middle of a phase."""
+
+    def steps_seen(self, model: int) -> Steps:
+        """Without their observations, unless a driver knows them."""
+        events = self.statistics(model, own=self.is_unbounded).events
+        state, action = np.divmod(events.pair, self.actions)
+        return Steps(state, action, events.next_state, np.full(len(state), NO_OBSERVATION), np.zeros(len(state)))
 
     def states(self, model: int) -> int:
         return self.rosters[model].admit()
@@ -91,7 +108,7 @@ class Driver(Experience):
             raise InputError(f"the agent chose model {phase.model}, but there are {self.models}")
         self.phase, self.rules = phase, _rules(phase, self.states(phase.model), self.actions)
         self.visits, self.steps, self.reward = np.zeros(len(self.rules.caps), dtype=np.int64), 0, 0.0
-        self.random_reward, self.first_step = 0.0, self.t
+        self.random_reward, self.first_step, self.last_phase = 0.0, self.t, phase
         self.journal.begin(phase, self.t)
         return phase
 

@@ -1,11 +1,14 @@
 """The compiled engine: plays an agent's phases where every model is tabulated."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 
 from oms.agents.base import Agent
 from oms.arrays import Ints
 from oms.environments.tabular import TabularEnvironment
 from oms.experience import Events, JointEvents
+from oms.policy import Steps
 from oms.problem import Problem
 from oms.simulation import kernel
 from oms.simulation.driver import Driver, streams
@@ -51,10 +54,14 @@ class Engine(Driver):
         )
         self.t, self.steps, (self.reward, self.random_reward) = self.t + taken, int(steps[0]), rewards.tolist()
         if stop != kernel.RUNNING:
-            own = self._events_of(index)
-            counts = (self.fresh_edge_counts, self.edge_counts, self.counts, self.own_counts)
-            kernel.hand_over(*counts, tables.event_start, tables.edge_events, (own.start, own.stop))
+            self.settle()
             self.end_phase(stop)
+
+    def settle(self) -> None:
+        assert self.last_phase is not None
+        tables, own = self.problem.tables, self._events_of(self.last_phase.model)
+        counts = (self.fresh_edge_counts, self.edge_counts, self.counts, self.own_counts)
+        kernel.hand_over(*counts, tables.event_start, tables.edge_events, (own.start, own.stop))
 
     def totals(self) -> tuple[float, float | None]:
         """The reward in the environment's units, and the sum of gaps. From integer counts, neither drifts."""
@@ -90,6 +97,25 @@ class Engine(Driver):
             self.views[model] = (roster.size, roster.is_open), states
         return self.views[model][1]
 
+    def labels(self, model: int) -> Sequence[Hashable]:
+        product = self.problem.products[model]
+        assert product is not None
+        return product.labels
+
+    def steps_seen(self, model: int) -> Steps:
+        nodes, next_nodes, outcomes, _ = self._edges_taken(self.problem.tables.models[model].chain)
+        states, taken = self._states_at_nodes(model), self.problem.tables.graphs[0].env.outcomes.take(outcomes)
+        return Steps(states[nodes], taken.action, states[next_nodes], taken.observation, taken.reward)
+
+    def _edges_taken(self, chain: int) -> tuple[Ints, Ints, Ints, Ints]:
+        """The node, the next node, the outcome and the count of each."""
+        tables, graph = self.problem.tables, self.problem.tables.graphs[chain]
+        counts = self.edge_counts[tables.first_edge[chain] : tables.first_edge[chain + 1]]
+        edges = np.flatnonzero(counts)
+        nodes = np.searchsorted(graph.edge_start, edges, side="right") - 1
+        outcomes = edges - graph.edge_start[nodes] + graph.env.state_start[graph.hidden[nodes]]
+        return nodes, graph.next_node[edges], outcomes, counts[edges]
+
     def forget(self, model: int) -> None:
         self.own_counts[self._events_of(model)] = 0
 
@@ -99,18 +125,14 @@ class Engine(Driver):
             members = [index for index, model in enumerate(tables.models) if model.chain == chain]
             if not members:
                 continue
-            counts = self.edge_counts[tables.first_edge[chain] : tables.first_edge[chain + 1]]
-            edges = np.flatnonzero(counts)
-            nodes = np.searchsorted(graph.edge_start, edges, side="right") - 1
-            outcomes = edges - graph.edge_start[nodes] + graph.env.state_start[graph.hidden[nodes]]
+            nodes, next_nodes, outcomes, counts = self._edges_taken(chain)
             for index in members:
                 self.states(index)
             state, next_state = (
-                np.stack([self._states_at_nodes(index)[at] for index in members], axis=1)
-                for at in (nodes, graph.next_node[edges])
+                np.stack([self._states_at_nodes(index)[at] for index in members], axis=1) for at in (nodes, next_nodes)
             )
             action, reward = graph.env.outcomes.action[outcomes], graph.env.unit_reward[outcomes]
-            joint.append(JointEvents(members, state, next_state, action, reward, counts[edges]))
+            joint.append(JointEvents(members, state, next_state, action, reward, counts))
         return joint
 
     def _events_of(self, model: int) -> slice:

@@ -1,5 +1,7 @@
 """The compiled engine for models that are too large to tabulate: it takes their states on as they are met."""
 
+from collections.abc import Hashable, Mapping
+
 import numpy as np
 
 from oms.agents.base import Agent
@@ -7,6 +9,7 @@ from oms.environments.tabular import TabularEnvironment
 from oms.errors import InputError
 from oms.experience import Events, JointEvents
 from oms.models.base import own_copy
+from oms.policy import Steps
 from oms.problem import Problem
 from oms.simulation import kernel
 from oms.simulation.catalogue import Catalogue, first_memory
@@ -31,8 +34,8 @@ class GrowingEngine(Driver):
         entry, self.world = draw_start(env, seed)
         self.nodes = tables.graphs[0].first_node[[entry]]
         self.edge_counts = np.zeros(tables.first_edge[-1], dtype=np.int64)
-        pairs = zip(problem.models, problem.products, strict=True)
-        catalogues = [Catalogue(own_copy(model), product) for model, product in pairs]
+        pairs = zip(problem.models, problem.told, strict=True)
+        catalogues = [Catalogue(own_copy(model), told) for model, told in pairs]
         self.memo = GrowingMemo(env, catalogues, keeps_joints=agent.reads_joint_events)
         hidden = int(env.start.state[entry])
         shown = env.shown(int(env.start.observation[entry]), hidden, with_hidden=False)
@@ -79,6 +82,16 @@ class GrowingEngine(Driver):
 
     def events(self, model: int, *, own: bool) -> Events:
         return self.orders[model].events(self.memo, self.rosters[model], own=own)
+
+    def labels(self, model: int) -> Mapping[int, Hashable]:
+        return self.memo.catalogues[model].labels
+
+    def steps_seen(self, model: int) -> Steps:
+        memo = self.memo
+        source, symbol, target = memo.links[memo.model_of[memo.links[:, kernel.SOURCE]] == model, : kernel.COUNT].T
+        state, next_state = (self.rosters[model].numbers(memo.arrays.state_id[end]) for end in (source, target))
+        symbols = memo.symbols.take(symbol)
+        return Steps(state, symbols.action, next_state, symbols.observation, symbols.reward)
 
     def forget(self, model: int) -> None:
         self.orders[model].update(self.memo)

@@ -15,11 +15,13 @@ from oms.arrays import Ints
 from oms.corrections import Correction, recording
 from oms.environments.live import LiveEnvironment
 from oms.errors import InputError
+from oms.models.base import Model
 from oms.problem import Problem
 from oms.result import Result
 from oms.simulation.engine import Engine
 from oms.simulation.growing_engine import GrowingEngine
 from oms.simulation.journal import Row
+from oms.simulation.last_policy import last_policy
 from oms.simulation.stepped_run import SteppedRun
 
 
@@ -66,12 +68,10 @@ class Run:
                 return
 
     def _read(self) -> dict[str, float]:
-        driver, t, gain = self.driver, self.steps, self.problem.reference_gain
-        reward, gaps = driver.totals()
-        reading = {} if gain is None else {"regret": t * gain - reward}
-        reading |= {} if gaps is None else {"pseudo_regret": gaps}
+        driver, t = self.driver, self.steps
+        reading = self.problem.yardstick.measure(t, *driver.totals())
         journal, used = driver.journal, driver.journal.steps_by_model(driver.t)
-        reading |= {"average_reward": reward / t, "episodes": journal.episodes, "runs": journal.runs}
+        reading |= {"episodes": journal.episodes, "runs": journal.runs}
         reading["eliminations"] = driver.agent.eliminations
         return reading | {f"model_share/{name}": used[index] / t for index, name in enumerate(driver.names)}
 
@@ -90,6 +90,13 @@ class Run:
             endings=dict(journal.endings) | ({"horizon": 1} if unfinished else {}),
             gain=self.problem.reference_gain,
             regret_against=self.problem.regret_against,
+            policy=last_policy(driver, self._models(), self.problem.env) if self.is_finished else None,
+        )
+
+    def _models(self) -> list[Model]:
+        driver = self.driver
+        return (
+            [follower.model for follower in driver.followers] if isinstance(driver, SteppedRun) else self.problem.models
         )
 
     def corrections_met(self) -> set[Correction]:

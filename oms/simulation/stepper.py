@@ -1,7 +1,7 @@
 """The step-by-step driver: the engine's rules, one step at a time, for streams that have no table."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -148,6 +148,9 @@ class Stepper(Driver):
     def events(self, model: int, *, own: bool) -> Events:
         follower = self.followers[model]
         return self.rosters[model].translate((follower.own if own else follower.all).events(), self.actions)
+
+    def labels(self, model: int) -> Mapping[int, Hashable]:
+        return self.followers[model].catalogue.labels
 
     def forget(self, model: int) -> None:
         self.followers[model].own = Tally()

@@ -15,11 +15,24 @@ from oms.planning.diameter import diameter
 from oms.planning.exact import solve
 from oms.planning.mdp import MDP
 from oms.problem import Problem
+from oms.truth.best_policy import best_policy
 from oms.truth.reference import Reference
 from oms.truth.theorem import Theorem1
+from oms.truth.worth import worth
 
 FORMAT = 1
 DIAMETER_STATES = 300  # the diameter takes time of order S⁴
+
+
+def describe_in_full(problem: Problem, horizon: int, delta: float, *, with_policy: bool) -> dict[str, Any]:
+    """With what is too dear to work out for every run."""
+    truth = describe(problem, horizon, delta)
+    for facts, product in zip(truth["models"], problem.products, strict=True):
+        is_solved = facts.get("gain") is not None
+        facts["gain_at_least"] = facts["gain"] if is_solved else product and worth(product, len(problem.models))
+    if with_policy:
+        truth["policy"] = best_policy(problem).as_data()
+    return truth
 
 
 def describe(problem: Problem, horizon: int, delta: float) -> dict[str, Any]:
@@ -28,6 +41,8 @@ def describe(problem: Problem, horizon: int, delta: float) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "optimal_gain": problem.optimal_gain,
+        "gain_bounds": problem.gain_bounds and list(problem.gain_bounds),
+        "random_gain": problem.random_gain,
         "fully_observed_gain": problem.fully_observed and problem.fully_observed.solution.gain,
         "regret_against": problem.regret_against,
         "reward_range": list(problem.env.reward_range),
@@ -109,10 +124,14 @@ def problem_warnings(problem: Problem) -> list[str]:
         warnings.append(f"a run can stay long in states of {names} that it cannot return to, so no bound applies")
     if problem.reference is None:
         return [*warnings, f"there is no regret, because {problem.failure}"]
-    if _earns_the_same(problem.reference):
-        gain = problem.reference.solution.gain
+    best = problem.fully_observed if problem.bracket and problem.fully_observed else problem.reference
+    if _earns_the_same(best):
+        gain = best.solution.gain
         warnings.append(f"every policy earns the same ({gain:g} a step), so there is nothing to learn")
-    if problem.regret_against == "upper_bound":
+    if problem.yardstick.width and problem.bracket:
+        bounds = f"{problem.bracket.low:.9g} and {problem.bracket.high:.9g}"
+        warnings.append(f"the optimal gain lies between {bounds}, and regret is measured against that upper bound")
+    elif problem.regret_against == "upper_bound":
         warnings.append("regret is measured against the fully observed gain, an upper bound on the optimum")
     return warnings
 

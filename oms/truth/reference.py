@@ -1,7 +1,8 @@
 """The Markov model that regret is measured against."""
 
+import contextlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,16 +33,23 @@ def fully_observed(env: TabularEnvironment) -> Reference:
     return Reference(product, mdp, solve(mdp), exact=env.history_reveals_state)
 
 
-def find_optimum(env: TabularEnvironment, markov_models: Iterable[tuple[Product, MDP]]) -> Reference | None:
-    """The optimum over all history-dependent policies, if a finite Markov model of the history attains it.
-
-    Any Markov model will do: given its state, the rest of the history says nothing about future rewards.
-    """
-    for product, mdp in markov_models:
-        try:
+def optimum_of_a_model(markov_models: Iterable[tuple[Product, MDP]]) -> Reference | None:
+    """Any Markov model attains the optimum: given its state, the rest of the history says nothing about rewards."""
+    with contextlib.suppress(PlanningError):
+        for product, mdp in markov_models:
             return Reference(product, mdp, solve(mdp), exact=True)
-        except PlanningError:
-            break
+    return None
+
+
+def lowered(reference: Reference, gain: float, *, exact: bool) -> Reference:
+    """The fully observed reference with a tighter bound as its gain. Its gaps still add up to the mean regret."""
+    solution = reference.solution
+    lower = replace(solution, gain=gain, gaps=solution.gaps - (solution.gain - gain))
+    return replace(reference, solution=lower, exact=exact)
+
+
+def optimum_of_beliefs(env: TabularEnvironment) -> Reference | None:
+    """The optimum over all history-dependent policies, if finitely many beliefs attain it."""
     for cut_at in (None, 100, 600) if len(env.possible_outcomes.state) <= _OUTCOMES_FOR_CUTTING else (None,):
         try:
             product = tabulate(env, Belief(env, cut_at))

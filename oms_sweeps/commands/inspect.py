@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from oms.errors import InputError
+from oms.policy import Policy
 from oms_sweeps.building import Builder
 from oms_sweeps.composer import Composer, argument_parser
 from oms_sweeps.expansion import Request
@@ -15,10 +16,11 @@ from oms_tracking.text_table import Table
 def main(arguments: list[str]) -> int:
     parser = argument_parser("inspect")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--policy", action="store_true", help="also print the best known policy")
     flags = parser.parse_intermixed_args(arguments)
     composer = Composer(flags)
     if flags.help:
-        print("oms inspect [--json] OVERRIDES prints the ground truth for the config that `oms run` would use.\n")
+        print("oms inspect [--json] [--policy] OVERRIDES prints the ground truth for the config of `oms run`.\n")
     if composer.show(parser):
         return 0
     snapshot = Snapshot(composer.folders)
@@ -26,7 +28,7 @@ def main(arguments: list[str]) -> int:
     problems = {json.dumps([c.config[key] for key in ("env", "models", "extra_models")]) for c, _ in entries}
     if len(problems) > 1:
         raise InputError(f"oms inspect takes one environment with its models, and these overrides give {len(problems)}")
-    truth = Builder(entries[0][0], snapshot.files).truth()
+    truth = Builder(entries[0][0], snapshot.files).full_truth(with_policy=flags.policy)
     print(json.dumps(truth, indent=2, allow_nan=False) if flags.json else _as_text(truth))
     return 0
 
@@ -35,8 +37,10 @@ def _as_text(truth: dict[str, Any]) -> str:
     def shown(value: float | None, otherwise: str = "") -> str:
         return otherwise if value is None else f"{value:.8g}"
 
+    between = "{:.9g} to {:.9g}".format(*truth["gain_bounds"]) if truth["gain_bounds"] else "unknown"
     lines = [
-        f"optimal gain         {shown(truth['optimal_gain'], 'unknown')}",
+        f"optimal gain         {shown(truth['optimal_gain'], between)}",
+        f"random play          {shown(truth['random_gain'], 'unknown')}",
         f"fully observed gain  {shown(truth['fully_observed_gain'], 'unknown')}",
         f"reward range         {' to '.join(map(shown, truth['reward_range']))}",
     ]
@@ -48,6 +52,8 @@ def _as_text(truth: dict[str, Any]) -> str:
     for model in truth["models"]:
         name, verdict = model["name"], {True: "yes", False: "no", None: "unknown"}[model["markov"]]
         figures = [shown(model.get(key)) for key in ("states", "gain", "bias_span", "diameter")]
+        if not figures[1] and model["gain_at_least"] is not None:
+            figures[1] = f"≥ {shown(model['gain_at_least'])}"
         rows.append([name + " (oracle)" * model.get("oracle", False), verdict, *figures])
         if example := model.get("counterexample"):
             notes.append(
@@ -60,4 +66,7 @@ def _as_text(truth: dict[str, Any]) -> str:
             notes.append(f"{name}: {model['note']}")
     table = Table("", ["model", "Markov", "states", "gain", "bias span", "diameter"], rows, text_columns=2).plain()
     warnings = [f"warning: {warning}" for warning in truth["warnings"]]
-    return "\n\n".join("\n".join(part) for part in (lines, [table] if rows else [], notes, warnings) if part)
+    if any(row[3].startswith("≥") for row in rows):
+        notes.insert(0, "≥ marks a lower bound: the gain of the best policy that was found on the model's states.")
+    policy = [str(Policy.from_data(truth["policy"]))] if "policy" in truth else []
+    return "\n\n".join("\n".join(part) for part in (lines, [table] if rows else [], notes, policy, warnings) if part)

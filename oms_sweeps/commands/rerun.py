@@ -32,14 +32,17 @@ def main(options: argparse.Namespace) -> int:
     logged = next(c for c, _ in holder.manifest.entries if c.key == original.data.tags[CONFIGURATION])
     snapshot = Snapshot().restore(logged.inputs, logged.code, holder.read_files())
 
-    composer = Composer(base=load_yaml(store.read(original.info, "config.yaml").decode(), "config.yaml"))
-    overrides = composer.parse(words.overrides)
+    config = load_yaml(store.read(original.info, "config.yaml").decode(), "config.yaml")
+    overrides = Composer().parse(words.overrides)
+    is_check = all(map(is_operational, overrides))
+    if logged.numerics == 1:  # it had no bracket, and a check must measure as it did
+        config["effort"] = 0 if is_check else 1
+    composer = Composer(base=config)
     request = Request.of(composer, words.overrides, is_sweep=any(o.is_sweep_override() for o in overrides))
     entries = freeze(request.configs(), snapshot)
     validate(entries, snapshot)
     if request.settings.sweep.dry_run:
         return list_jobs(entries)
-    is_check = all(map(is_operational, overrides))
     manifest = manifest_of(request, entries, command_line("rerun", options.words))
     manifest.fresh |= is_check
 
@@ -66,6 +69,8 @@ def _compare(store: Store, original: RunInfo, repeat: RunInfo) -> int:
         differences.append("the table of episodes")
     if not differences:
         print(f"The results are identical to those of run {original.run_id}.")
+        if old.versions["numerics"] == "1" and old.regret_against == "upper_bound":
+            print("Both are against the fully observed gain. Add effort=1 to measure against the tighter bracket.")
         return 0
     say(f"The results DIFFER from those of run {original.run_id} in: {', '.join(dict.fromkeys(differences))}.")
     if old.versions["numerics"] != new.versions["numerics"] and CORRECTIONS in new.versions:

@@ -14,11 +14,12 @@ from oms_tracking.figures import style
 from oms_tracking.figures.style import Drawing
 from oms_tracking.statistics import mean_and_half_width
 from oms_tracking.study import Group, Panel, Study
-from oms_tracking.tables import METRICS, UPPER_BOUND, best_metric, ranked
+from oms_tracking.tables import METRICS, UPPER_BOUND, best_metric, number, ranked
 
 _PAPER = {"confidence": "oms", "radius_scale": 1, "penalty_scale": 1, "test_scale": 1}
 _BRIEF_FAMILIES = {f"oms.models.{name}" for name in ("observation", "windows", "aggregations", "features")}
 _BOUND = "Theorem 1's bound"
+_SLACK = "could be the bracket's width"
 _NOT_POSITIVE = "mean ≤ 0, off the log scale"
 
 
@@ -57,6 +58,7 @@ def curve_figures(study: Study, panels: Sequence[Panel], metric: str, scale: str
             for index, group in enumerate(groups):
                 entries[group.series] = _draw(ax, group, metric, looks[group.series], scale, index, len(groups), extras)
             if metric.endswith("regret"):
+                _draw_slack(ax, groups[0], extras)
                 _draw_bounds(ax, groups, scale, extras)
             is_bounded = panel.against_bound and metric.endswith("regret")
             ax.set(title=style.text(panel.title), xlabel="step", ylabel=name + f"\n{UPPER_BOUND}" * is_bounded)
@@ -105,6 +107,16 @@ def _draw(
         ax.plot(group.t[hidden], np.full(hidden.sum(), 0.015 + 0.06 * phase), color=look["color"], **place)
         extras[_NOT_POSITIVE] = Line2D([], [], color="#555555", linestyle="none", marker="v", markersize=3.5)
     return line
+
+
+def _draw_slack(ax: Axes, group: Group, extras: dict[str, Artist]) -> None:
+    """What even an optimal agent may seem to lose. It does not stretch the axes, so a note gives its size."""
+    if group.slack:
+        ax.set_ylim(ax.get_ylim())
+        look: dict[str, Any] = {"facecolor": "none", "edgecolor": "#999999", "hatch": "////", "linewidth": 0.6}
+        extras[_SLACK] = ax.fill_between(group.t, 0, group.curves["regret_slack"][0], **look)
+        note = f"bracket's width: up to {number(group.slack)}"
+        ax.text(0.02, 0.99, note, transform=ax.transAxes, va="top", fontsize=7.5, color="#555555")
 
 
 def _draw_bounds(ax: Axes, groups: Sequence[Group], scale: str, extras: dict[str, Artist]) -> None:

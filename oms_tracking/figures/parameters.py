@@ -17,7 +17,7 @@ from oms_tracking.labels import describe, varying_keys
 from oms_tracking.records import as_text
 from oms_tracking.statistics import mean_and_half_width
 from oms_tracking.study import Group, Study
-from oms_tracking.tables import METRICS, UPPER_BOUND, best_metric, number
+from oms_tracking.tables import MAXIMISED, METRICS, against, best_metric, number
 
 _MOST_KEYS = 6
 
@@ -27,8 +27,8 @@ def parameter_figures(study: Study, wanted: str | None) -> Iterator[Drawing]:
     keys = varying_keys([group.settings for group in groups])
     swept = [key for key in keys if not key.endswith(".name")][:_MOST_KEYS]
     metric = best_metric(groups, wanted)
-    is_bounded = metric != "average_reward" and any(group.regret_against == "upper_bound" for group in groups)
-    measure = f"final {METRICS[metric]}" + f"\n(some {UPPER_BOUND})" * is_bounded
+    is_bounded = metric not in MAXIMISED and any(group.regret_against == "upper_bound" for group in groups)
+    measure = f"final {METRICS[metric]}" + f"\n{style.text(f'(some {against(groups)})')}" * is_bounded
     for key in swept:
         yield from _line_figures(list(_split(groups, keys, [key]).values()), keys, key, metric, measure)
     for pair in combinations(swept[:3], 2):
@@ -155,7 +155,7 @@ def tuning_figures(tuning: dict[str, Any], suffix: str) -> Iterator[Drawing]:
     if not trials:
         return
     scores, measure = np.array([trial["score"] for _, trial in trials]), METRICS[tuning["metric"]]
-    best = (np.maximum if tuning["metric"] == "average_reward" else np.minimum).accumulate(scores)
+    best = (np.maximum if tuning["metric"] in MAXIMISED else np.minimum).accumulate(scores)
     keys = list(trials[0][1]["settings"])[: style.PER_FIGURE - 1]
     figure, axes = style.grid(1 + len(keys))
     indices, dot = [index for index, _ in trials], {"s": 14, "color": "#0072B2"}

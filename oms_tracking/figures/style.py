@@ -129,7 +129,12 @@ def legend_below(figure: Figure, entries: dict[str, Artist]) -> None:
 def text(words: str, width: int = 40) -> str:
     """A user's words, wrapped, with $ kept from starting a formula and letters that no font has spelt out."""
     drawable = "".join(letter if _font_with(letter) else f"<U+{ord(letter):04X}>" for letter in " ".join(words.split()))
-    return "\n".join(textwrap.wrap(drawable, width, max_lines=4, placeholder=" …")).replace("$", r"\$") or " "
+    return (
+        "\n".join(textwrap.wrap(drawable, width, max_lines=4, placeholder=" …", break_on_hyphens=False)).replace(
+            "$", r"\$"
+        )
+        or " "
+    )
 
 
 def font_families(words: str) -> list[str]:

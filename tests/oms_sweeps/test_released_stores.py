@@ -2,13 +2,14 @@
 
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
 from pathlib import Path
 
 import pytest
-from command_line import Process, client_of, run_oms, runs_in
+from command_line import EXAMPLES, Process, client_of, run_oms, runs_in
 
 import oms_tracking
 from oms_tracking import report, store, study
@@ -41,6 +42,7 @@ def release(folder, tmp_path_factory):
 
 def test_a_store_of_the_release(release, cli, folder):
     Path("slow.mdp").write_text(SLOW_START)
+    shutil.copy(EXAMPLES / "drift.pomdp", folder)
     release("run", "-m", CASES, "algorithm=oms,posterior_selection", "seed=0,1", "horizon=2e4", "tracking.report=false")
     Path("slow.mdp").unlink()
     (sweep,), before = runs_in(kind="sweep"), oms_tracking.load().final
@@ -73,5 +75,14 @@ def test_a_store_of_the_release(release, cli, folder):
     assert "oms file" in warning
     after = oms_tracking.load(sweep.info.run_id).final
     assert after["status"].tolist() == ["finished"] * 8
+    assert "score" not in after  # which the older runs lack
+    assert set(oms_tracking.load(sweep.info.run_id).policies["seed"]) == {1}
     right = before["env.name"] == "load_unload"
     assert after["pseudo_regret"][right].tolist() == before["pseudo_regret"][right].tolist()
+
+    for algorithm in ("ucb_ms", "optimal"):  # whose regret was against the fully observed gain
+        drift = ("env=file", "env.path=drift.pomdp", f"algorithm={algorithm}", "horizon=1000")
+        run_id = release("run", *drift).out.split("Run ")[1].split()[0]
+        assert "identical" in cli("rerun", run_id).out
+    cli("rerun", run_id, "effort=1")
+    assert runs_in()[-1].data.metrics["truth/gain_high"] < runs_in()[-2].data.metrics["truth/fully_observed_gain"]

@@ -35,6 +35,7 @@ def test_a_run_records_what_the_library_computes(cli):
     wanted = {"env.name": "cue", "algorithm.name": "oms", "seed": "3", "horizon": "10000", "models.lengths": "[0,5]"}
     assert wanted.items() <= run.data.params.items()
     assert set(result.curves) == {"regret", "pseudo_regret", "average_reward", "episodes", "runs", "eliminations"} | {
+        "score",
         "model_share/window_0",
         "model_share/window_5",
     }

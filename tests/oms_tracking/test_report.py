@@ -154,3 +154,45 @@ def test_own_and_built_in_agents_share_a_panel_until_the_environment_changes(cli
     cli(*task)
     panels = Study.load(Store(None), [], {"env.name": "custom"}).panels
     assert sorted(len(panel.groups) for panel in panels) == [1, 2]
+
+
+def test_a_brackets_width_is_in_every_table_and_figure_of_regret(cli, folder):
+    shutil.copy(EXAMPLES / "drift.pomdp", folder)
+    for scale in (1, 0.1):
+        for seed in (0, 1):
+            out = cli(
+                "run",
+                "env=file",
+                "env.path=drift.pomdp",
+                "effort=0.001",
+                f"algorithm.test_scale={scale}",
+                f"seed={seed}",
+                *QUICK,
+            ).out
+    metrics = runs_in()[0].data.metrics
+    slack = 2000 * (metrics["truth/gain_high"] - metrics["truth/gain_low"])
+    words = f"up to {tables.number(slack)} of it is the bracket's width"
+    assert (metrics["regret_slack"], words in out) == (pytest.approx(slack), True)
+
+    study = Study.load(Store(None), [], {"env.name": "file"})
+    assert [words in title for title in re.findall("### (.*)", report.build(study)["tables.md"])] == [True, True]
+    for drawing in report.drawings(study):
+        ax = drawing.figure.axes[0]
+        if "regret" in ax.get_ylabel():
+            shown = " ".join(" ".join([ax.get_ylabel(), *(text.get_text() for text in ax.texts)]).split())
+            assert f"up to {tables.number(slack)}" in shown, drawing.name
+    assert oms_tracking.load(where={"env.name": "file"}).final["regret_slack"].tolist() == [pytest.approx(slack)] * 4
+    cli("run", "env=file", "env.path=drift.pomdp", *QUICK)
+    assert len(Study.load(Store(None), [], {"env.name": "file"}).panels) == 2  # another effort is another yardstick
+
+
+def test_a_policy_is_listed_drawn_and_exported_with_odd_names_as_text(cli):
+    Path("odd.csv").write_text("s,a,next,p,r\n<b>$x,=go,two,1,1\ntwo,=go,two,0.5,0\ntwo,=go,<b>$x,0.5,0")
+    cli("run", "env=file", "env.path=odd.csv", "models=observation", *QUICK)
+    study = Study.load(Store(None), [], {})
+    page = report.build(study, "score")["report.html"]
+    assert "<td>&lt;b&gt;$x</td><td>=go</td>" in page
+    (ax,) = next(drawing for drawing in report.drawings(study) if drawing.name == "policies").figure.axes
+    assert sorted(text.get_text() for text in ax.texts) == [r"<b>\$x", "<b>\\$x\n▸ =go", "two", "two\n▸ =go"]
+    rows = list(csv.DictReader(io.StringIO(cli("export", "--table", "policies").out)))
+    assert ({row["action"] for row in rows}, sum(int(row["visits"]) for row in rows)) == ({"'=go"}, 2000)

@@ -17,8 +17,8 @@ _PREAMBLE = ("discount", "values", "states", "actions", "observations")
 _SIGNS = {"reward": 1.0, "rewards": 1.0, "cost": -1.0, "costs": -1.0}
 
 
-def read_cassandra(text: str, source: str, tolerance: float) -> TabularEnvironment:
-    return _Parser(Tokens(text, source), tolerance).parse()
+def read_cassandra(text: str, source: str, tolerance: float, *, restart: bool) -> TabularEnvironment:
+    return _Parser(Tokens(text, source), tolerance).parse(restart=restart)
 
 
 class _Items:
@@ -60,7 +60,7 @@ class _Parser:
         self.rewards: dict[tuple[bool, ...], dict[tuple[int, ...], tuple[int, float]]] = {}
         self.reward_statements = 0
 
-    def parse(self) -> TabularEnvironment:
+    def parse(self, *, restart: bool) -> TabularEnvironment:
         tokens = self.tokens
         while tokens.current:
             if tokens.at_number():
@@ -75,7 +75,18 @@ class _Parser:
                 self._reward_statement()
             else:
                 self._probability_statement(self.transitions if letter == "T" else self.emissions)
+        self._normalise(self.transitions)
+        if restart:
+            self._restart()
         return self._environment()
+
+    def _restart(self) -> None:
+        """As `T: * : STATE reset` would, for each absorbing state."""
+        rows, actions = self.transitions.rows, range(len(self.actions))
+        final = [s for s in range(len(self.states)) if all(rows[action, s].keys() == {s} for action in actions)]
+        fresh = _sparse(self.start.tolist())
+        self._check_size("transitions", len(final) * len(actions) * len(fresh), limits.OUTCOMES)
+        rows.update(dict.fromkeys(product(actions, final), fresh))
 
     def _preamble(self) -> tuple[dict[str, _Items], float]:
         tokens, items, sign, seen = self.tokens, {}, 1.0, set()
@@ -248,7 +259,6 @@ class _Parser:
             table.rows[key] = {column: value / total for column, value in row.items() if value}
 
     def _environment(self) -> TabularEnvironment:
-        self._normalise(self.transitions)
         moves = self.transitions.rows
         if self.is_mdp:
             shown = {(action, state): {state: 1.0} for action, state in moves}

@@ -14,7 +14,7 @@ from oms.errors import InputError
 _UNPACKED_BYTES = 2_000_000_000
 
 
-def read_npz(data: bytes, layout: Layout | None, tolerance: float) -> TabularEnvironment:
+def read_npz(data: bytes, layout: Layout | None, tolerance: float, *, restart: bool) -> TabularEnvironment:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
@@ -25,4 +25,4 @@ def read_npz(data: bytes, layout: Layout | None, tolerance: float) -> TabularEnv
         hint = "; for sparse matrices use oms.environments.from_arrays" * ("pickle" in str(error))
         raise InputError(f"not an archive of plain arrays as numpy.savez writes it ({error}){hint}") from None
     limits.check("unpacked bytes", unpacked, _UNPACKED_BYTES)
-    return environment_of(arrays, layout, tolerance)
+    return environment_of(arrays, layout, tolerance, restart=restart)

@@ -14,6 +14,7 @@ import numpy as np
 
 from oms import limits
 from oms.arrays import Ints
+from oms.environments.episodes import restarted, with_final_states
 from oms.environments.files.numbers import Cell, read_numbers
 from oms.environments.tabular import Outcomes, Start, TabularEnvironment
 from oms.errors import InputError
@@ -43,7 +44,7 @@ def has_header(text: str) -> bool:
     return set(_REQUIRED) <= _best_header(text).places.keys()
 
 
-def read_csv(text: str, tolerance: float) -> TabularEnvironment:
+def read_csv(text: str, tolerance: float, *, restart: bool) -> TabularEnvironment:
     text = unicodedata.normalize("NFC", text)  # an accent can be typed in two ways
     header = _best_header(text)
     if missing := [name for name in _REQUIRED if name not in header.places]:
@@ -60,10 +61,14 @@ def read_csv(text: str, tolerance: float) -> TabularEnvironment:
     (state, next_state), (actions, action) = numbered.reshape(2, -1), _numbered(cells["action"])
     is_mdp = "observation" not in cells
     observations, observation = (states, next_state) if is_mdp else _numbered(cells["observation"])
-    _check_every_pair(states, actions, state * len(actions) + action, cells)
+    outcomes = Outcomes(state, action, probability, next_state, observation, reward)
+    start = Start.over(np.full(len(states), 1 / len(states)), observed=is_mdp)
+    if restart:
+        outcomes = restarted(with_final_states(outcomes, len(actions)), start)
+    _check_every_pair(states, actions, outcomes.state * len(actions) + outcomes.action, cells)
     env = TabularEnvironment.from_outcomes(
-        Outcomes(state, action, probability, next_state, observation, reward),
-        Start.over(np.full(len(states), 1 / len(states)), observed=is_mdp),
+        outcomes,
+        start,
         states=states,
         actions=len(actions),
         observations=observations,
@@ -141,7 +146,7 @@ def _check_every_pair(states: list[Any], actions: list[Any], pairs: Ints, cells:
     limits.check("state-action pairs", len(states) * len(actions), limits.OUTCOMES)
     for pair in np.flatnonzero(np.bincount(pairs, minlength=len(states) * len(actions)) == 0)[:1]:
         state, action = states[pair // len(actions)], actions[pair % len(actions)]
-        advice = "every state needs every action: let one that is not allowed stay put, and a final state restart"
+        advice = "every state needs every action: let a barred one stay put; for a final state set env.restart=true"
         slips = _lookalikes(states) + _lookalikes(actions)
         slips += _lone_name(cells["state"] + cells["next_state"]) + _lone_name(cells["action"])
         raise InputError(

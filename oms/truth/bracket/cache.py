@@ -1,0 +1,69 @@
+"""Brackets on disk, so that each is computed once on a machine. A cache that is lost or broken only costs time."""
+
+import contextlib
+import hashlib
+import io
+import os
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+
+from oms.environments.tabular import TabularEnvironment
+from oms.truth.bracket.below import Graph
+from oms.truth.bracket.search import Bracket, search
+from oms.version import NUMERICS
+
+FORMAT = 1
+
+
+def bracket_of(
+    env: TabularEnvironment, effort: float, random_gain: float | None, fully_observed_gain: float
+) -> Bracket:
+    path = _path(env, effort)
+    with _turn(path):
+        bracket = _read(path)
+        if bracket is None:
+            bracket = search(env, effort, random_gain, fully_observed_gain)
+            _write(path, bracket)
+    return bracket
+
+
+def is_cached(env: TabularEnvironment, effort: float) -> bool:
+    return _read(_path(env, effort)) is not None
+
+
+def _path(env: TabularEnvironment, effort: float) -> Path:
+    digest = hashlib.sha256(repr((FORMAT, NUMERICS, float(effort), env.actions, len(env.start.state))).encode())
+    for column in (*env.outcomes, *env.start):
+        digest.update(np.ascontiguousarray(column, dtype=np.float64).data)
+    shared = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(os.environ.get("OMS_CACHE_DIR") or Path(shared, "oms"), "brackets", f"{digest.hexdigest()[:32]}.npz")
+
+
+@contextlib.contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Workers that need the same bracket wait for the first."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_suffix(".lock")))
+        yield
+
+
+def _read(path: Path) -> Bracket | None:
+    """The archive's own checksums catch a file that is cut short or damaged."""
+    with contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        stored = np.load(io.BytesIO(path.read_bytes()), allow_pickle=False)
+        if stored["format"] == FORMAT:
+            graph = Graph(*(stored[name] for name in Graph._fields)) if "action" in stored else None
+            return Bracket(float(stored["low"]), float(stored["high"]), graph, stored["beliefs"])
+    return None
+
+
+def _write(path: Path, bracket: Bracket) -> None:
+    arrays = {"format": FORMAT, "low": bracket.low, "high": bracket.high, "beliefs": bracket.beliefs}
+    with contextlib.suppress(OSError), path.open("wb") as file:
+        np.savez(file, **arrays, **(bracket.graph._asdict() if bracket.graph else {}))  # type: ignore[arg-type]

@@ -1,0 +1,88 @@
+"""A POMDP as one matrix over hidden states for each action and symbol, where a symbol is (observation, reward)."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from oms.arrays import Floats, Ints, group, offsets, sums
+from oms.compiling import compiled
+from oms.environments.tabular import TabularEnvironment
+
+
+class Dynamics(NamedTuple):
+    """A branch is an action with a symbol that can follow it. Only hidden states that can be reached are numbered."""
+
+    first_branch: Ints  # per action, then the total
+    first_entry: Ints  # per branch, then the total
+    source: Ints  # per entry
+    target: Ints
+    chance: Floats
+    rewards: Floats  # (actions, states): means, rescaled to [0, 1]
+
+
+class BeliefProcess:
+    def __init__(self, env: TabularEnvironment) -> None:
+        outcomes, number = env.possible_outcomes, np.cumsum(env.is_reachable) - 1
+        self.hidden = np.flatnonzero(env.is_reachable)
+        self.states, self.actions = len(self.hidden), env.actions
+        source, target = number[outcomes.state], number[outcomes.next_state]
+        first, branch = group(outcomes.action, outcomes.observation, outcomes.reward)
+        self.branches, order = outcomes.take(first), np.argsort(branch, kind="stable")
+
+        pair = outcomes.action * self.states + source
+        means = sums(pair, outcomes.probability * outcomes.reward).reshape(self.actions, self.states)
+        self.mean_rewards = means
+        self.least, self.scale = float(means.min()), float(np.ptp(means)) or 1.0
+        self.dynamics = Dynamics(
+            offsets(np.bincount(self.branches.action)),
+            offsets(np.bincount(branch)),
+            source[order],
+            target[order],
+            outcomes.probability[order],
+            (means - self.least) / self.scale,
+        )
+
+        # What can be seen before the first action, with its chance and the belief that it gives.
+        self.first_observations, opening = np.unique(env.start.observation, return_inverse=True)
+        self._start = opening, number[env.start.state], env.start.probability
+        self.first_chances = sums(opening, env.start.probability)
+
+    @property
+    def first_beliefs(self) -> Floats:
+        opening, state, chance = self._start
+        weights = sums(opening * self.states + state, chance, len(self.first_chances) * self.states)
+        return weights.reshape(-1, self.states) / self.first_chances[:, None]
+
+    def in_own_units(self, gain: float) -> float:
+        return self.least + self.scale * gain
+
+
+@compiled
+def successors(dynamics: Dynamics, beliefs: Floats) -> tuple[Floats, Floats]:
+    """For each belief and branch, the chance of its symbol and the belief that follows."""
+    branches, states = len(dynamics.first_entry) - 1, beliefs.shape[1]
+    chances, following = np.zeros((len(beliefs), branches)), np.zeros((len(beliefs), branches, states))
+    source, target, chance = dynamics.source, dynamics.target, dynamics.chance
+    for index in range(len(beliefs)):
+        for branch in range(branches):
+            total = 0.0
+            for entry in range(dynamics.first_entry[branch], dynamics.first_entry[branch + 1]):
+                mass = beliefs[index, source[entry]] * chance[entry]
+                following[index, branch, target[entry]] += mass
+                total += mass
+            chances[index, branch] = total
+            for state in range(states if total > 0 else 0):
+                following[index, branch, state] /= total
+    return chances, following
+
+
+def weighted_sums(rows: Floats, weights: Floats) -> Floats:
+    """rows @ weights, in an order that does not depend on the processor."""
+    return (rows * weights).sum(axis=-1)
+
+
+def keys_of(beliefs: Floats) -> list[bytes]:
+    """Equal for beliefs that differ only by rounding, in the last of some thirteen digits."""
+    rounded = (np.ascontiguousarray(beliefs).view(np.int64) + 2**7) >> 8
+    return [hashlib.blake2b(row, digest_size=16).digest() for row in rounded]
