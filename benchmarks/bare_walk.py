@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit, uint64
 
 from oms import TabularEnvironment
-from oms.arrays import Ints
+from oms.helpers.arrays import Ints
 from oms.planning.exact import solve
 from oms.planning.mdp import MDP
 from oms.simulation.alias import build_sampler

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from oms import environments, models
-from oms.problem import Problem
+from oms.truth.problem import Problem
 
 
 def problem_of(path: Path) -> Problem:

@@ -12,7 +12,7 @@ from speed import as_json
 import oms
 from oms import agents, environments, models
 from oms.agents.ucrl2 import doubling_episode
-from oms.arrays import Floats, owners
+from oms.helpers.arrays import Floats, owners
 from oms.planning import confidence
 
 

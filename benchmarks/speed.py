@@ -20,10 +20,10 @@ import oms
 from oms import agents, environments, models
 from oms.planning import confidence, evi_kernel
 from oms.planning.mdp import MDP
-from oms.problem import Problem
 from oms.simulation.growing_engine import GrowingEngine
 from oms.simulation.run import Run
 from oms.simulation.stepped_run import SteppedRun
+from oms.truth.problem import Problem
 
 BILLION = 10**9
 

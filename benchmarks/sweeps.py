@@ -13,9 +13,9 @@ from typing import Any
 import common
 from common import row
 
-from oms_sweeps import local_ray
-from oms_tracking.bulk import Curve
-from oms_tracking.store import Store
+from oms_sweeps.execution import local_ray
+from oms_tracking.store.bulk import Curve
+from oms_tracking.store.client import Store
 
 SHORT = ("run", "-m", "algorithm=oms,ucb_ms", "horizon=1e4")
 

@@ -10,13 +10,13 @@ from pydantic import Field, SkipValidation
 from oms.agents.base import Agent
 from oms.environments.live import Environment
 from oms.errors import InputError
+from oms.helpers.settings import ActionCount, Count, Effort, Fraction, Horizon, Natural, Real, checked
 from oms.models.base import ModelSequence
-from oms.problem import Models, Problem, checked_models
 from oms.result import Result
-from oms.settings import ActionCount, Count, Effort, Fraction, Horizon, Natural, Real, checked
 from oms.simulation.run import Run
 from oms.simulation.stepper import Stepper
 from oms.truth.inspection import describe_in_full, problem_warnings
+from oms.truth.problem import Models, Problem, checked_models
 
 Points = Annotated[Count, Field(le=10_000)]
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oms.arrays import Bools, Floats, Ints
-from oms.compiling import compiled
+from oms.helpers.arrays import Bools, Floats, Ints
+from oms.helpers.compiling import compiled
 
 REWARD_LEVELS = 256
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from oms.arrays import Floats, Ints
+from oms.helpers.arrays import Floats, Ints
 
 Ending = Literal["test", "cap", "length", "new_state"]
 

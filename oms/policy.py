@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oms.arrays import Floats, Ints, group
 from oms.environments.live import Environment
 from oms.environments.tabular import NO_OBSERVATION
 from oms.errors import InputError
+from oms.helpers.arrays import Floats, Ints, group
 from oms.models.base import Model, StartingUp
 from oms.models.labels import action_names, value_text
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oms.arrays import Floats, Ints
+from oms.helpers.arrays import Floats, Ints
 from oms.policy import Policy
 
 

@@ -11,8 +11,8 @@ import pytest
 from command_line import EXAMPLES, run_oms, runs_in
 
 import oms_conf
-from oms_sweeps.schema import Settings
-from oms_tracking.records import flatten
+from oms_sweeps.config.schema import Settings
+from oms_tracking.store.records import flatten
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}

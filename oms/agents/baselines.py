@@ -5,8 +5,8 @@ import numpy as np
 from oms.agents.base import Agent
 from oms.errors import InputError
 from oms.experience import Experience
+from oms.helpers.settings import settings
 from oms.phase import Phase
-from oms.settings import settings
 
 
 @settings

@@ -11,8 +11,8 @@ import numpy as np
 from oms.agents.base import Agent
 from oms.agents.trial import Trial
 from oms.experience import Experience
+from oms.helpers.settings import Fraction, NonNegative, Positive, settings
 from oms.phase import Outcome, Phase
-from oms.settings import Fraction, NonNegative, Positive, settings
 
 
 @settings

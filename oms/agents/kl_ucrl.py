@@ -1,8 +1,8 @@
 """KL-UCRL (Filippi, Cappé and Garivier, Allerton 2010): UCRL2 with Kullback–Leibler balls."""
 
 from oms.agents.ucrl2 import UCRL2
+from oms.helpers.settings import settings
 from oms.planning.confidence import Confidence
-from oms.settings import settings
 
 
 @settings

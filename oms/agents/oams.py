@@ -11,10 +11,10 @@ import numpy as np
 
 from oms.agents.oms import OMS
 from oms.experience import Experience, Statistics
+from oms.helpers.settings import Positive, settings
 from oms.phase import RewardTest
 from oms.planning.evi import Plan
 from oms.planning.plausible import PlausibleSet
-from oms.settings import Positive, settings
 
 
 @settings

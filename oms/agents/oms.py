@@ -10,13 +10,13 @@ from typing import Literal
 import numpy as np
 
 from oms.agents.base import Agent
-from oms.arrays import Ints, padded
 from oms.experience import Experience, Statistics
+from oms.helpers.arrays import Ints, padded
+from oms.helpers.settings import Fraction, NonNegative, Positive, settings
 from oms.phase import Outcome, Phase, RewardTest
 from oms.planning.confidence import SETS, Confidence, oms_logarithms
 from oms.planning.evi import Plan, extended_value_iteration
 from oms.planning.plausible import PlausibleSet
-from oms.settings import Fraction, NonNegative, Positive, settings
 
 
 @settings

@@ -11,12 +11,12 @@ import numpy as np
 
 from oms.agents.base import Agent
 from oms.agents.ucrl2 import doubling_episode
-from oms.arrays import Ints, group, sums
 from oms.experience import Experience, Statistics, reward_level
+from oms.helpers.arrays import Ints, group, sums
+from oms.helpers.settings import Fraction, Positive, settings
 from oms.phase import Phase
 from oms.planning.confidence import SETS, Confidence
 from oms.planning.evi import extended_value_iteration
-from oms.settings import Fraction, Positive, settings
 
 
 @settings

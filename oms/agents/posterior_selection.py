@@ -9,14 +9,14 @@ from math import log, sqrt
 
 import numpy as np
 
-from oms import limits
 from oms.agents.base import Agent
 from oms.agents.track_record import SHORTEST_TURN, TrackRecords
 from oms.experience import Experience, JointEvents
+from oms.helpers import limits
+from oms.helpers.settings import NonNegative, Positive, settings
 from oms.phase import Outcome, Phase, RewardTest
 from oms.planning.evidence import evidence_against, reward_evidence
 from oms.planning.sampling import draw_plan
-from oms.settings import NonNegative, Positive, settings
 
 # Where a model is so large that plans are dear:
 _STALE = 1.1  # the weights are kept until t has grown by this factor

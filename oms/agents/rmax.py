@@ -4,9 +4,9 @@ import numpy as np
 
 from oms.agents.base import Agent
 from oms.experience import Experience
+from oms.helpers.settings import Count, Fraction, settings
 from oms.phase import Phase
 from oms.planning.discounted import discounted_values
-from oms.settings import Count, Fraction, settings
 
 
 @settings

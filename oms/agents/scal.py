@@ -11,10 +11,10 @@ import numpy as np
 from oms.agents.base import Agent
 from oms.agents.ucrl2 import doubling_episode
 from oms.experience import Experience
+from oms.helpers.settings import Fraction, Positive, settings
 from oms.phase import Phase
 from oms.planning.confidence import bernstein
 from oms.planning.evi import extended_value_iteration
-from oms.settings import Fraction, Positive, settings
 
 
 @settings

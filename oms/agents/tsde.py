@@ -4,9 +4,9 @@ import numpy as np
 
 from oms.agents.base import Agent
 from oms.experience import Experience
+from oms.helpers.settings import Positive, settings
 from oms.phase import Outcome, Phase
 from oms.planning.sampling import draw_plan
-from oms.settings import Positive, settings
 
 
 @settings

@@ -11,10 +11,10 @@ import numpy as np
 from oms.agents.base import Agent
 from oms.agents.ucrl2 import doubling_episode
 from oms.experience import Experience, Statistics
+from oms.helpers.settings import Fraction, NonNegative, Positive, settings
 from oms.phase import Outcome, Phase, RewardTest
 from oms.planning.confidence import ucrl2, ucrl2_radii
 from oms.planning.evi import extended_value_iteration
-from oms.settings import Fraction, NonNegative, Positive, settings
 
 
 @settings

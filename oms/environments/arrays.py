@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from oms import limits
-from oms.arrays import Ints, offsets, ranges
 from oms.environments.episodes import restarted
 from oms.environments.tabular import SUM_TOLERANCE, Outcomes, Start, TabularEnvironment, is_off, tolerance_hint
 from oms.errors import InputError
-from oms.settings import Fraction, checked
+from oms.helpers import limits
+from oms.helpers.arrays import Ints, offsets, ranges
+from oms.helpers.settings import Fraction, checked
 
 Layout = Literal["sas", "ass"]
 _Arrays = dict[str, np.ndarray]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from oms.errors import InputError
-from oms.randomness import undisturbed
+from oms.helpers.randomness import undisturbed
 
 if TYPE_CHECKING:
     from oms.environments.live import LiveEnvironment

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from oms import limits
-from oms.arrays import Bools
 from oms.environments.tabular import NO_OBSERVATION, Outcomes, Start, TabularEnvironment
+from oms.helpers import limits
+from oms.helpers.arrays import Bools
 
 
 def _is_in_absorbing_state(outcomes: Outcomes) -> Bools:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from oms.environments.live import Environment
 from oms.errors import InputError
-from oms.settings import Natural, Real, checked
+from oms.helpers.settings import Natural, Real, checked
 
 if TYPE_CHECKING:
     import gymnasium

@@ -10,12 +10,12 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from oms import corrections, limits
 from oms.environments.gym_spaces import Flattener, has_dict, size_of, values_of
 from oms.environments.gym_table import Table, has_table
 from oms.environments.live import Environment, LiveEnvironment
 from oms.errors import InputError
-from oms.randomness import Draws, seeded
+from oms.helpers import corrections, limits
+from oms.helpers.randomness import Draws, seeded
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from oms import corrections
+from oms.helpers import corrections
 
 _HUGE = 2**63
 

@@ -12,10 +12,10 @@ import numpy as np
 from gymnasium import spaces, wrappers
 from scipy.special import bdtr, bdtrc
 
-from oms import corrections
 from oms.environments.gym_spaces import Flattener
 from oms.environments.tabular import TabularEnvironment
 from oms.errors import PlanningError
+from oms.helpers import corrections
 from oms.planning.exact import solve
 from oms.planning.mdp import MDP
 

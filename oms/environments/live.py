@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from oms.environments.tabular import TabularEnvironment
-from oms.settings import settings
+from oms.helpers.settings import settings
 
 
 class LiveEnvironment(ABC):

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from oms.environments.tabular import TabularEnvironment
-from oms.settings import Count, Probability, checked
+from oms.helpers.settings import Count, Probability, checked
 
 _Cell = tuple[int, int]
 _MOVES = ((-1, 0), (1, 0), (0, 1), (0, -1))

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from oms import limits
 from oms.environments.tabular import Outcomes, Start, TabularEnvironment, bernoulli
 from oms.errors import InputError
-from oms.settings import ActionCount, Count, Natural, NonNegative, Probability, Real, StateCount, checked
+from oms.helpers import limits
+from oms.helpers.settings import ActionCount, Count, Natural, NonNegative, Probability, Real, StateCount, checked
 
 
 @checked

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oms import corrections, limits
-from oms.arrays import Bools, Floats, Ints, group, offsets, sums
 from oms.environments.contract import check_repeats, listed_outcomes, listed_starts
 from oms.errors import InputError
-from oms.graphs import reachable
+from oms.helpers import corrections, limits
+from oms.helpers.arrays import Bools, Floats, Ints, group, offsets, sums
+from oms.helpers.graphs import reachable
 
 NO_OBSERVATION = -1
 SUM_TOLERANCE = 1e-5

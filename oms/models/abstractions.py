@@ -9,11 +9,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from oms import limits
 from oms.environments.live import Environment
 from oms.errors import InputError
+from oms.helpers import limits
+from oms.helpers.settings import Count, Natural, Real, checked
 from oms.models.base import Model
-from oms.settings import Count, Natural, Real, checked
 
 
 class _Abstraction(Model):

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from oms import limits
 from oms.environments.live import Environment
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
 from oms.errors import InputError, TooLargeError
+from oms.helpers import limits
 from oms.models.base import Model
 from oms.models.labels import belief_text
 

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from oms import limits
 from oms.environments.live import Environment
 from oms.errors import InputError
+from oms.helpers import limits
+from oms.helpers.settings import Count, Real, checked, settings
 from oms.models.base import Model, resolve
 from oms.models.labels import value_text
-from oms.settings import Count, Real, checked, settings
 
 
 @settings

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from oms import limits
-from oms.arrays import Ints, group, offsets, owners, ranges
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
 from oms.errors import InputError
-from oms.graphs import closed_nodes, components, reachable
+from oms.helpers import limits
+from oms.helpers.arrays import Ints, group, offsets, owners, ranges
+from oms.helpers.graphs import closed_nodes, components, reachable
 from oms.models.base import Model, StartingUp
 from oms.models.beliefs import HiddenState
 from oms.models.contract import check_is_pure, unhashable_memory

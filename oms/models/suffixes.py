@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from oms import limits
 from oms.environments.live import Environment, LiveEnvironment
 from oms.errors import InputError
+from oms.helpers import limits
+from oms.helpers.settings import Count, Natural, checked
 from oms.models.base import Model, ModelSequence, resolve
 from oms.models.labels import action_names, value_text
-from oms.settings import Count, Natural, checked
 
 _Context = tuple[Hashable, ...]
 

@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
-from oms.arrays import Floats
-from oms.compiling import compiled
 from oms.experience import Statistics
+from oms.helpers.arrays import Floats
+from oms.helpers.compiling import compiled
 from oms.planning.plausible import PlausibleSet
 
 Confidence = Literal["oms", "ucrl2", "laplace", "bernstein", "ucrl3", "kl"]

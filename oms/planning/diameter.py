@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from oms.arrays import Floats, Ints
 from oms.errors import PlanningError
-from oms.graphs import components
+from oms.helpers.arrays import Floats, Ints
+from oms.helpers.graphs import components
 from oms.planning.mdp import MDP
 
 _IMPROVEMENTS = 100

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from oms.arrays import Bools, Floats
 from oms.experience import Statistics
+from oms.helpers.arrays import Bools, Floats
 
 
 def discounted_values(statistics: Statistics, discount: float, *, pays_for_ever: Bools) -> Floats:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array, eye_array
 from scipy.sparse.linalg import splu
 
-from oms.arrays import Floats, Ints, group
 from oms.errors import PlanningError
-from oms.graphs import closed_nodes, components
+from oms.helpers.arrays import Floats, Ints, group
+from oms.helpers.graphs import closed_nodes, components
 from oms.planning.mdp import MDP
 
 ROUNDING = 1e-13  # relative to the values compared

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import diags_array
 from scipy.sparse.linalg import splu
 
-from oms import corrections
-from oms.arrays import Floats
 from oms.errors import PlanningError
 from oms.experience import Statistics
+from oms.helpers import corrections
+from oms.helpers.arrays import Floats
 from oms.planning import evi_kernel
 from oms.planning.maximisers import best_transitions
 from oms.planning.plausible import PlausibleSet

@@ -8,8 +8,8 @@ from math import exp, log, sqrt
 
 import numpy as np
 
-from oms.arrays import Floats, Ints
-from oms.compiling import compiled, inlined
+from oms.helpers.arrays import Floats, Ints
+from oms.helpers.compiling import compiled, inlined
 
 L1, BOX, KL, SUPPORT_BOX = 0, 1, 2, 3
 STEP = 0.9  # the aperiodicity constant α

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import gammaln
 
-from oms.arrays import Floats, Ints, group, sums
 from oms.experience import JointEvents, Statistics, reward_level
+from oms.helpers.arrays import Floats, Ints, group, sums
 
 
 def reward_evidence(statistics: Statistics, weight: float) -> float:

@@ -5,9 +5,9 @@ from itertools import islice
 
 import numpy as np
 
-from oms import corrections
-from oms.arrays import Floats, sums
 from oms.errors import PlanningError
+from oms.helpers import corrections
+from oms.helpers.arrays import Floats, sums
 from oms.planning.estimates import ROUNDING, Estimate, estimates, homing_policy
 from oms.planning.mdp import MDP
 from oms.planning.precise import solve_precisely

@@ -5,7 +5,7 @@ from math import exp
 import numpy as np
 from scipy.sparse import csr_array
 
-from oms.arrays import Floats, Ints, offsets
+from oms.helpers.arrays import Floats, Ints, offsets
 from oms.planning import evi_kernel
 from oms.planning.plausible import PlausibleSet
 

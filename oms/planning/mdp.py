@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from oms.arrays import Bools, Floats, Ints, owners, sums
 from oms.environments.tabular import Outcomes, TabularEnvironment
-from oms.graphs import components, reachable
+from oms.helpers.arrays import Bools, Floats, Ints, owners, sums
+from oms.helpers.graphs import components, reachable
 
 
 class Moves(NamedTuple):

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oms.arrays import Floats, Ints, owners, sums
 from oms.errors import InputError
 from oms.experience import Statistics
+from oms.helpers.arrays import Floats, Ints, owners, sums
 from oms.planning import evi_kernel
 
 

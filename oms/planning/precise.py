@@ -10,12 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from oms.arrays import Ints, offsets
 from oms.errors import PlanningError
+from oms.helpers.arrays import Ints, offsets
+from oms.helpers.rationals import meant_row
 from oms.planning.elimination import EliminatedChain, Row, Values
 from oms.planning.mdp import MDP
 from oms.planning.solution import Solution
-from oms.rationals import meant_row
 
 WORK = 12_000_000  # multiplications of short decimals: some ten seconds
 _SPARE_DIGITS = 100

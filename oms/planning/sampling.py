@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from oms import limits
-from oms.arrays import Floats, owners
 from oms.errors import PlanningError
 from oms.experience import Statistics
+from oms.helpers import limits
+from oms.helpers.arrays import Floats, owners
 from oms.planning.evi import Plan
 from oms.planning.sparse_sampling import draw_rewards, draw_sparse_mdp, solve_sparse
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from oms.arrays import Floats, Ints
+from oms.helpers.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

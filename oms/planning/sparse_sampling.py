@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from oms.arrays import Floats, owners, sums
 from oms.experience import Statistics
+from oms.helpers.arrays import Floats, owners, sums
 from oms.planning.evi import Plan
 
 _STICKS = 6

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from oms.arrays import Floats, Ints, offsets
-from oms.compiling import compiled
 from oms.environments.tabular import TabularEnvironment
+from oms.helpers.arrays import Floats, Ints, offsets
+from oms.helpers.compiling import compiled
 from oms.simulation.kernel import Sampler
 
 

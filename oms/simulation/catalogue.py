@@ -3,8 +3,8 @@
 from collections.abc import Hashable
 from typing import Any
 
-from oms import limits
 from oms.errors import InputError
+from oms.helpers import limits
 from oms.models.base import Model, StartingUp
 from oms.models.product import Product
 from oms.simulation.roster import Roster, Told

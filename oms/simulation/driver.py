@@ -7,10 +7,10 @@ from math import inf, isfinite, nan
 import numpy as np
 
 from oms.agents.base import Agent, check_models
-from oms.arrays import Ints
 from oms.environments.tabular import NO_OBSERVATION
 from oms.errors import InputError
 from oms.experience import Events, Experience, Statistics
+from oms.helpers.arrays import Ints
 from oms.phase import Ending, Outcome, Phase, RewardTest
 from oms.policy import Steps
 from oms.simulation import kernel

@@ -5,14 +5,14 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from oms.agents.base import Agent
-from oms.arrays import Ints
 from oms.environments.tabular import TabularEnvironment
 from oms.experience import Events, JointEvents
+from oms.helpers.arrays import Ints
 from oms.policy import Steps
-from oms.problem import Problem
 from oms.simulation import kernel
 from oms.simulation.driver import Driver, streams
 from oms.simulation.roster import Roster
+from oms.truth.problem import Problem
 
 
 def draw_start(env: TabularEnvironment, seed: int) -> tuple[int, kernel.Generator]:

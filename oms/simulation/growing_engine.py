@@ -10,13 +10,13 @@ from oms.errors import InputError
 from oms.experience import Events, JointEvents
 from oms.models.base import own_copy
 from oms.policy import Steps
-from oms.problem import Problem
 from oms.simulation import kernel
 from oms.simulation.catalogue import Catalogue, first_memory
 from oms.simulation.driver import Driver
 from oms.simulation.engine import draw_start
 from oms.simulation.link_order import LinkOrder
 from oms.simulation.memo import GrowingMemo
+from oms.truth.problem import Problem
 
 _UPDATES_PER_CALL = 20_000  # so that signals and time limits are seen
 

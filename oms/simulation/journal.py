@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from oms.arrays import Floats
+from oms.helpers.arrays import Floats
 from oms.phase import Phase
 
 MAX_ROWS = 5_000

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import uint64
 
-from oms.arrays import Floats, Ints
-from oms.compiling import compiled, inlined, without_allocating
+from oms.helpers.arrays import Floats, Ints
+from oms.helpers.compiling import compiled, inlined, without_allocating
 
 RUNNING, TEST, CAP, LENGTH, NEW_STATE, OVERDUE, UNKNOWN_MEMORY, FULL = range(8)
 NEVER = 2**62

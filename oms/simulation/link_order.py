@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from oms.arrays import Floats, Ints
-from oms.compiling import compiled
 from oms.experience import Events
+from oms.helpers.arrays import Floats, Ints
+from oms.helpers.compiling import compiled
 from oms.simulation import kernel
 from oms.simulation.memo import GrowingMemo
 from oms.simulation.roster import Roster

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from oms import limits
-from oms.arrays import Ints, group, padded
 from oms.environments.tabular import TabularEnvironment
+from oms.helpers import limits
+from oms.helpers.arrays import Ints, group, padded
 from oms.models.base import Model
 from oms.models.contract import unhashable_memory
 from oms.models.suffixes import ContextTree, Window

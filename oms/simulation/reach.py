@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from oms import corrections
-from oms.arrays import Bools, Ints, owners, padded
 from oms.experience import Statistics
-from oms.graphs import reachable
+from oms.helpers import corrections
+from oms.helpers.arrays import Bools, Ints, owners, padded
+from oms.helpers.graphs import reachable
 
 _PATIENCE = 50  # steps for each pair of the states seen in its latter half, before a state's absence means anything
 _LEAST_PATIENCE = 200

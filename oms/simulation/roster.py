@@ -4,9 +4,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from oms import corrections
-from oms.arrays import Ints
 from oms.experience import Events
+from oms.helpers import corrections
+from oms.helpers.arrays import Ints
 from oms.models.base import Model
 from oms.models.product import Product
 from oms.simulation.kernel import STARTING_UP, UNPLANNED

@@ -11,18 +11,18 @@ import numpy as np
 
 from oms.agents.base import Agent
 from oms.agents.baselines import Optimal
-from oms.arrays import Ints
-from oms.corrections import Correction, recording
 from oms.environments.live import LiveEnvironment
 from oms.errors import InputError
+from oms.helpers.arrays import Ints
+from oms.helpers.corrections import Correction, recording
 from oms.models.base import Model
-from oms.problem import Problem
 from oms.result import Result
 from oms.simulation.engine import Engine
 from oms.simulation.growing_engine import GrowingEngine
 from oms.simulation.journal import Row
 from oms.simulation.last_policy import last_policy
 from oms.simulation.stepped_run import SteppedRun
+from oms.truth.problem import Problem
 
 
 def logging_grid(horizon: int, points: int) -> Ints:

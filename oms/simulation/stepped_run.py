@@ -15,11 +15,11 @@ from oms.environments.contract import checked_step
 from oms.environments.live import LiveEnvironment
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
 from oms.models.base import Model, own_copy
-from oms.problem import Problem
 from oms.simulation import kernel
 from oms.simulation.driver import streams
 from oms.simulation.engine import draw_start
 from oms.simulation.stepper import Stepper
+from oms.truth.problem import Problem
 
 
 class _LiveWorld:

@@ -10,12 +10,12 @@ from oms.agents.base import Agent
 from oms.errors import InputError
 from oms.experience import REWARD_LEVELS, Events, JointEvents
 from oms.models.base import Model, ModelSequence, own_copy
-from oms.problem import Models
 from oms.simulation import kernel
 from oms.simulation.catalogue import Catalogue, Told, first_memory
 from oms.simulation.driver import Driver
 from oms.simulation.kernel import RANDOMISED, STARTING_UP
 from oms.simulation.tally import Tally
+from oms.truth.problem import Models
 
 
 class Follower:

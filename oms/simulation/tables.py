@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oms.arrays import Floats, Ints, group, offsets
-from oms.compiling import compiled
 from oms.environments.tabular import TabularEnvironment
 from oms.experience import Events
+from oms.helpers.arrays import Floats, Ints, group, offsets
+from oms.helpers.compiling import compiled
 from oms.models.beliefs import HiddenState
 from oms.models.product import Graph, Product, tabulate
 from oms.simulation.alias import build_sampler

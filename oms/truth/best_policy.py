@@ -3,10 +3,10 @@
 import numpy as np
 
 from oms.environments.tabular import TabularEnvironment
-from oms.graphs import reachable
+from oms.helpers.graphs import reachable
 from oms.policy import Policy, Steps, policy_of
-from oms.problem import Problem
 from oms.truth.bracket.controller import Controller
+from oms.truth.problem import Problem
 
 
 def best_policy(problem: Problem) -> Policy:

@@ -4,11 +4,11 @@ import contextlib
 
 import numpy as np
 
-from oms import corrections
-from oms.arrays import Floats, Ints, owners
-from oms.compiling import compiled
 from oms.errors import PlanningError
-from oms.graphs import closed_nodes, components
+from oms.helpers import corrections
+from oms.helpers.arrays import Floats, Ints, owners
+from oms.helpers.compiling import compiled
+from oms.helpers.graphs import closed_nodes, components
 from oms.planning.exact import solve
 from oms.planning.mdp import MDP
 

@@ -10,8 +10,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from oms.environments.tabular import NO_OBSERVATION
+from oms.helpers.rationals import meant_row
 from oms.models.product import Product
-from oms.rationals import meant_row
 
 Vector = dict[int, Any]  # node -> chance, as a float or a fraction
 _Law = dict[tuple[int, float, int], Any]  # (action, reward, next state) -> chance

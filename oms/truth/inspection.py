@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from oms import corrections
 from oms.environments.contract import live_warnings
 from oms.environments.tabular import TabularEnvironment
 from oms.errors import PlanningError
+from oms.helpers import corrections
 from oms.models.product import Product
 from oms.planning.diameter import diameter
 from oms.planning.exact import solve
 from oms.planning.mdp import MDP
-from oms.problem import Problem
 from oms.truth.best_policy import best_policy
+from oms.truth.problem import Problem
 from oms.truth.reference import Reference
 from oms.truth.theorem import Theorem1
 from oms.truth.worth import worth

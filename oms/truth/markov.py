@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oms import corrections
-from oms.arrays import group, ranges, sums
 from oms.environments.tabular import Outcomes, TabularEnvironment
+from oms.helpers import corrections
+from oms.helpers.arrays import group, ranges, sums
 from oms.models.beliefs import Belief
 from oms.models.product import Product
 from oms.planning.exact import RARE

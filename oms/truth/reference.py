@@ -8,7 +8,7 @@ import numpy as np
 
 from oms.environments.tabular import TabularEnvironment
 from oms.errors import PlanningError, TooLargeError
-from oms.graphs import reachable
+from oms.helpers.graphs import reachable
 from oms.models.beliefs import Belief, HiddenState
 from oms.models.product import Product, tabulate
 from oms.planning.exact import solve

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from oms.arrays import Floats, Ints, sums
-from oms.compiling import compiled
-from oms.graphs import reachable
+from oms.helpers.arrays import Floats, Ints, sums
+from oms.helpers.compiling import compiled
+from oms.helpers.graphs import reachable
 from oms.models.product import Product
 from oms.planning.mdp import MDP
 from oms.truth import chains

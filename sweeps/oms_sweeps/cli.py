@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from oms_sweeps import interrupts
+from oms_sweeps.execution import interrupts
 from oms_tracking.quiet import silence_mlflow
 
 _COMMANDS = {
@@ -89,7 +89,7 @@ def _dispatch(command: str, options: list[str] | argparse.Namespace) -> int:
     except BrokenPipeError:
         raise
     except Exception as error:
-        from oms_tracking.store import STORE_ERRORS, brief
+        from oms_tracking.store.client import STORE_ERRORS, brief
 
         if not isinstance(error, STORE_ERRORS):
             raise

@@ -13,7 +13,7 @@ from oms import InputError, TabularEnvironment, agents, models
 from oms import environments as envs
 from oms.environments.tabular import Outcomes, Start
 from oms.planning import precise
-from oms.problem import Problem
+from oms.truth.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SEEDS = range(int(os.environ.get("OMS_AWKWARD_PROBLEMS", 150)))

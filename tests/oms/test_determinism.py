@@ -6,8 +6,8 @@ from spying import assert_same_result
 import oms
 from oms import agents, models
 from oms import environments as envs
-from oms.problem import Problem
 from oms.simulation.run import Run
+from oms.truth.problem import Problem
 
 # Each algorithm's (regret, runs) after 20,000 steps. A released run that was right never changes.
 PINNED = {

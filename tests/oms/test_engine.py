@@ -14,11 +14,11 @@ from spying import assert_same_result, phases
 import oms
 from oms import Agent, InputError, Phase, RewardTest, agents, models
 from oms import environments as envs
-from oms.problem import Problem
 from oms.simulation import journal, kernel, tables
 from oms.simulation.alias import build_sampler
 from oms.simulation.run import Run, logging_grid
 from oms.simulation.stepped_run import SteppedRun
+from oms.truth.problem import Problem
 
 SHARP = agents.OMS(radius_scale=0.2, penalty_scale=0.01, test_scale=0.02)
 
@@ -29,7 +29,7 @@ import sys, oms
 env = oms.environments.recall()
 oms.run(env, oms.models.windows(env), oms.agents.OMS(), horizon=100)
 assert not {"hydra", "omegaconf", "ray", "mlflow", "oms_sweeps", "oms_tracking"} & set(sys.modules)
-import oms_tracking.report, oms_tracking.frames, oms_tracking.writer
+import oms_tracking.report.page, oms_tracking.analysis.frames, oms_tracking.store.writer
 assert not {"hydra", "ray", "oms_sweeps"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

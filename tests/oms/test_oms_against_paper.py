@@ -13,10 +13,10 @@ import oms
 from oms import environments as envs
 from oms import models
 from oms.agents import OMS, UCRL2
-from oms.problem import Problem
 from oms.simulation import kernel
 from oms.simulation.driver import streams
 from oms.simulation.stepped_run import _TabularWorld
+from oms.truth.problem import Problem
 
 
 class WindowWorld:

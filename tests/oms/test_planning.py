@@ -236,7 +236,7 @@ def test_a_plan_takes_no_more_sweeps_as_time_goes_on(name, monkeypatch):
     """On the cheese maze a policy gets stuck at a wall, and then only the radii join its states to the others."""
     env, sweeps = environments.cheese(), []
     run = oms.simulation.run.Run(
-        oms.problem.Problem(env, oms.models.observation(env)), oms.agents.UCRL2(), horizon=10**5, seed=0, points=1
+        oms.truth.problem.Problem(env, oms.models.observation(env)), oms.agents.UCRL2(), horizon=10**5, seed=0, points=1
     )
     run.advance()
     iterate, events = evi_kernel.iterate, run.driver.statistics().events

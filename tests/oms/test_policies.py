@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import oms
-from oms import Policy, agents, limits, models
+from oms import Policy, agents, models
 from oms import environments as envs
+from oms.helpers import limits
 from oms.simulation import last_policy
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

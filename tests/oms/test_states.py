@@ -8,12 +8,13 @@ import pytest
 from spying import assert_same_result, phases
 
 import oms
-from oms import TabularEnvironment, agents, limits, models
+from oms import TabularEnvironment, agents, models
 from oms import environments as envs
-from oms.problem import Problem
+from oms.helpers import limits
 from oms.simulation.growing_engine import GrowingEngine
 from oms.simulation.run import Run
 from oms.simulation.stepped_run import SteppedRun
+from oms.truth.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 OPTIMISTS = ["OMS", "OAMS", "UCBMS", "UCRL2", "UCRL2B", "UCRL3", "KLUCRL", "SCAL", "PhiMDP"]

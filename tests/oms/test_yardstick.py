@@ -13,8 +13,8 @@ from truths import optimal_gain_by_lp, random_dense_mdp
 import oms
 from oms import TabularEnvironment, agents, models
 from oms import environments as envs
-from oms.problem import Problem
 from oms.truth.bracket import cache, search
+from oms.truth.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DRIFT = Path(__file__).parents[2] / "examples/drift.pomdp"

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from oms import Agent
-from oms.problem import Problem
 from oms.simulation.run import Run
+from oms.truth.problem import Problem
 
 
 class Spy(Agent):

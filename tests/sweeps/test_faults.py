@@ -49,7 +49,7 @@ def waiting_workers():
 DIES_MID_WRITE = """
 import itertools, os, sys
 from oms_sweeps.cli import main
-from oms_tracking.store import Store
+from oms_tracking.store.client import Store
 log, calls = Store.log, itertools.count(1)
 def log_or_die(*given):
     if given[-1] == "FINISHED" and next(calls) == 3:
@@ -190,7 +190,7 @@ def test_the_tracking_server_stops_and_comes_back(gated, folder):
 # Two nodes on loopback, in a folder without the user's files. The head has no CPUs, so all jobs go to the other.
 CLUSTER = """
 import os, pathlib, time
-from oms_sweeps import local_ray
+from oms_sweeps.execution import local_ray
 local_ray.set_defaults(local=True)
 with local_ray.private_home():
     from ray.cluster_utils import Cluster

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import oms_tracking
-from oms_tracking.store import Store
+from oms_tracking.store.client import Store
 
 STORED = Path(__file__).with_name("format_1")
 

@@ -16,11 +16,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import oms_tracking
 from oms import InputError
-from oms_tracking import report, tables
-from oms_tracking.escaping import latex_text, mlflow_key
-from oms_tracking.figures import style
-from oms_tracking.store import Store
-from oms_tracking.study import Study
+from oms_tracking.analysis.study import Study
+from oms_tracking.report import page, tables
+from oms_tracking.report.figures import style
+from oms_tracking.store.client import Store
+from oms_tracking.store.escaping import latex_text, mlflow_key
 
 pytestmark = pytest.mark.xdist_group("one store")
 
@@ -31,13 +31,13 @@ def report_folder(store):
 
 def test_a_sweep_ends_with_a_self_contained_report(store):
     folder = report_folder(store)
-    page = (folder / "report.html").read_text()
-    names = re.findall(r'<figure id="(\w+)"', page)
+    text = (folder / "report.html").read_text()
+    names = re.findall(r'<figure id="(\w+)"', text)
     kinds = {"regret_linear", "regret_loglog", "pseudo_regret_loglog", "model_use", "choices", "run_lengths", "endings"}
     assert kinds | {"against_algorithm_test_scale", "heat_map_algorithm_penalty_scale_algorithm_test_scale"} <= set(
         names
     )
-    assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)', text))
     for name in names:
         assert (folder / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (folder / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
@@ -45,14 +45,14 @@ def test_a_sweep_ends_with_a_self_contained_report(store):
 
 def test_odd_names_stay_text(store, odd_names, cli):
     folder = report_folder(store)
-    page, latex, markdown = ((folder / name).read_text() for name in ("report.html", "tables.tex", "tables.md"))
-    assert "<script" not in page
+    text, latex, markdown = ((folder / name).read_text() for name in ("report.html", "tables.tex", "tables.md"))
+    assert "<script" not in text
     assert r"\<script\>" in markdown
     assert r"50\%\_of \$x\$ \& \textbackslash{}LaTeX" in latex
     cells = [row["algorithm.name"] for row in csv.DictReader(io.StringIO(cli("export", f"tracking.uri={store}").out))]
     assert "'" + odd_names[1] in cells
     for name in odd_names:
-        assert name in html.unescape(page)
+        assert name in html.unescape(text)
         assert latex_text(name) in latex
         assert (
             oms_tracking.load(uri=str(store), where={"algorithm.name": name}).final["algorithm.name"].tolist()
@@ -99,7 +99,7 @@ def test_a_bound_and_lost_seeds_are_shown(cli):
     assert "against an upper bound" in cli("run", "env=tiger", "models=hidden_state", *QUICK).out
     study = Study.load(Store(None), [], {})
     study.groups[0].failed, study.groups[0].missing = {4}, {5, 6}
-    files = report.build(study)
+    files = page.build(study)
     for name in ("report.html", "tables.md", "tables.tex"):
         assert "against an upper bound" in files[name]
         assert "1 (1 failed, 2 missing)" in files[name]
@@ -112,7 +112,7 @@ def labels_of(drawing):
 def test_negative_regret_and_the_theorem_are_drawn(store):
     study = Study.load(Store(str(store)), [], {})
     study.groups[-1].curves["regret"] *= -1
-    drawing = next(drawing for drawing in report.drawings(study) if drawing.name == "regret_loglog")
+    drawing = next(drawing for drawing in page.drawings(study) if drawing.name == "regret_loglog")
     assert {"mean ≤ 0, off the log scale", "Theorem 1's bound"} <= set(labels_of(drawing))
     assert (
         sum(line.get_color() == "#555555" for line in drawing.figure.axes[0].lines) == 1
@@ -131,7 +131,7 @@ def test_nothing_overlaps_or_is_cut_off(store, count):
         "metric": "regret",
         "trials": [{"settings": {"a": n, "b": f"c{n}"}, "score": n} for n in (1, 90)],
     }
-    for drawing in report.drawings(study):
+    for drawing in page.drawings(study):
         figure = drawing.figure
         FigureCanvasAgg(figure).draw()
         boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.legends)]
@@ -175,8 +175,8 @@ def test_a_brackets_width_is_in_every_table_and_figure_of_regret(cli, folder):
     assert (metrics["regret_slack"], words in out) == (pytest.approx(slack), True)
 
     study = Study.load(Store(None), [], {"env.name": "file"})
-    assert [words in title for title in re.findall("### (.*)", report.build(study)["tables.md"])] == [True, True]
-    for drawing in report.drawings(study):
+    assert [words in title for title in re.findall("### (.*)", page.build(study)["tables.md"])] == [True, True]
+    for drawing in page.drawings(study):
         ax = drawing.figure.axes[0]
         if "regret" in ax.get_ylabel():
             shown = " ".join(" ".join([ax.get_ylabel(), *(text.get_text() for text in ax.texts)]).split())
@@ -190,9 +190,9 @@ def test_a_policy_is_listed_drawn_and_exported_with_odd_names_as_text(cli):
     Path("odd.csv").write_text("s,a,next,p,r\n<b>$x,=go,two,1,1\ntwo,=go,two,0.5,0\ntwo,=go,<b>$x,0.5,0")
     cli("run", "env=file", "env.path=odd.csv", "models=observation", *QUICK)
     study = Study.load(Store(None), [], {})
-    page = report.build(study, "score")["report.html"]
-    assert "<td>&lt;b&gt;$x</td><td>=go</td>" in page
-    (ax,) = next(drawing for drawing in report.drawings(study) if drawing.name == "policies").figure.axes
-    assert sorted(text.get_text() for text in ax.texts) == [r"<b>\$x", "<b>\\$x\n▸ =go", "two", "two\n▸ =go"]
+    text = page.build(study, "score")["report.html"]
+    assert "<td>&lt;b&gt;$x</td><td>=go</td>" in text
+    (ax,) = next(drawing for drawing in page.drawings(study) if drawing.name == "policies").figure.axes
+    assert sorted(label.get_text() for label in ax.texts) == [r"<b>\$x", "<b>\\$x\n▸ =go", "two", "two\n▸ =go"]
     rows = list(csv.DictReader(io.StringIO(cli("export", "--table", "policies").out)))
     assert ({row["action"] for row in rows}, sum(int(row["visits"]) for row in rows)) == ({"'=go"}, 2000)

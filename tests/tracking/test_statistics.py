@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from oms.simulation.run import logging_grid
-from oms_tracking import statistics
+from oms_tracking.analysis import statistics
 
 samples = st.tuples(st.integers(0, 10**6), st.integers(2, 40)).map(
     lambda drawn: np.random.default_rng(drawn[0]).gamma(2, size=(2, drawn[1]))

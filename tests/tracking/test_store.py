@@ -2,8 +2,8 @@
 
 from command_line import history
 
-from oms_tracking.bulk import Curve
-from oms_tracking.store import Store
+from oms_tracking.store.bulk import Curve
+from oms_tracking.store.client import Store
 
 
 def test_the_bulk_writer_stores_what_mlflows_client_would(folder):

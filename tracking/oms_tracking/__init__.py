@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from oms_tracking.quiet import silence_mlflow
 
 if TYPE_CHECKING:
-    from oms_tracking.frames import Results, load
+    from oms_tracking.analysis.frames import Results, load
 
 silence_mlflow()
 
@@ -14,7 +14,7 @@ __all__ = ["Results", "load"]
 
 def __getattr__(name: str) -> Any:
     if name in __all__:  # imported late, because pandas and MLflow take seconds
-        from oms_tracking import frames
+        from oms_tracking.analysis import frames
 
         return getattr(frames, name)
     raise AttributeError(name)

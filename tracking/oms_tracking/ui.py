@@ -14,7 +14,7 @@ import webbrowser
 import psutil
 
 from oms.errors import InputError
-from oms_tracking.store import Store
+from oms_tracking.store.client import Store
 
 _HOST = "127.0.0.1"
 _FIRST_PORT = 5000

@@ -10,8 +10,8 @@ from oms.environments.files.npz import read_npz
 from oms.environments.files.transitions_csv import has_header, read_csv
 from oms.environments.tabular import SUM_TOLERANCE, TabularEnvironment
 from oms.errors import InputError
-from oms.settings import Fraction, checked
-from oms.text import decode, read_bytes
+from oms.helpers.settings import Fraction, checked
+from oms.helpers.text import decode, read_bytes
 
 _FORMATS = "OMS reads Cassandra's .pomdp and .mdp, a .csv of transitions, and .npz arrays (also pymdptoolbox's)"
 _PREAMBLE = re.compile(r"(?:\s|#[^\n]*+)*+(?:discount|values|states|actions|observations)(?:\s|#[^\n]*+)*+:")

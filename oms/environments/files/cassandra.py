@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from oms import limits
-from oms.arrays import Floats
 from oms.environments.files.tokens import Tokens
 from oms.environments.tabular import Outcomes, Start, TabularEnvironment, is_off, tolerance_hint
 from oms.errors import InputError
+from oms.helpers import limits
+from oms.helpers.arrays import Floats
 
 ANY = -1
 _Row = dict[int, float]

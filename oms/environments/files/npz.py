@@ -6,10 +6,10 @@ import zlib
 
 import numpy as np
 
-from oms import limits
 from oms.environments.arrays import Layout, environment_of
 from oms.environments.tabular import TabularEnvironment
 from oms.errors import InputError
+from oms.helpers import limits
 
 _UNPACKED_BYTES = 2_000_000_000
 

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oms import limits
-from oms.arrays import Ints
 from oms.environments.episodes import restarted, with_final_states
 from oms.environments.files.numbers import Cell, read_numbers
 from oms.environments.tabular import Outcomes, Start, TabularEnvironment
 from oms.errors import InputError
+from oms.helpers import limits
+from oms.helpers.arrays import Ints
 
 _REQUIRED = ("state", "action", "next_state", "probability", "reward")
 _SPELLINGS = {

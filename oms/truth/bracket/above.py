@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from oms.arrays import Floats, Ints
-from oms.compiling import compiled
+from oms.helpers.arrays import Floats, Ints
+from oms.helpers.compiling import compiled
 from oms.planning.mdp import MDP
 from oms.truth.bracket.dynamics import BeliefProcess, keys_of, successors, weighted_sums
 from oms.truth.bracket.mixing import RESIDUAL, improve_mixtures

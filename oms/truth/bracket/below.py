@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oms.arrays import Floats, Ints
-from oms.compiling import compiled
+from oms.helpers.arrays import Floats, Ints
+from oms.helpers.compiling import compiled
 from oms.truth.bracket.dynamics import BeliefProcess, Dynamics, keys_of, successors
 
 _STEP = 0.8  # below 1, so that periodic chains converge

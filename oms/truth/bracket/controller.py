@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from oms.arrays import Floats
 from oms.environments.tabular import NO_OBSERVATION, TabularEnvironment
+from oms.helpers.arrays import Floats
 from oms.models.base import Model
 from oms.models.labels import belief_text
 from oms.policy import Steps

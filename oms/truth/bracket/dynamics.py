@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oms.arrays import Floats, Ints, group, offsets, sums
-from oms.compiling import compiled
 from oms.environments.tabular import TabularEnvironment
+from oms.helpers.arrays import Floats, Ints, group, offsets, sums
+from oms.helpers.compiling import compiled
 
 
 class Dynamics(NamedTuple):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from oms.arrays import Floats, Ints, group, owners, sums
-from oms.compiling import compiled
+from oms.helpers.arrays import Floats, Ints, group, owners, sums
+from oms.helpers.compiling import compiled
 from oms.planning.mdp import MDP
 from oms.truth import chains
 from oms.truth.bracket.below import Graph

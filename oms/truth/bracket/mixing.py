@@ -6,8 +6,8 @@ The first points are the corners, so a mixture always exists.
 
 import numpy as np
 
-from oms.arrays import Floats, Ints
-from oms.compiling import compiled
+from oms.helpers.arrays import Floats, Ints
+from oms.helpers.compiling import compiled
 
 RESIDUAL = 1e-11  # relative, in each entry: a mixture that is further from its belief is dropped
 _PRICINGS, _CANDIDATES = 5, 24

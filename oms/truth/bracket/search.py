@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oms import corrections
-from oms.arrays import Floats
 from oms.environments.tabular import TabularEnvironment
 from oms.errors import PlanningError
+from oms.helpers import corrections
+from oms.helpers.arrays import Floats
 from oms.planning.exact import solve
 from oms.truth.bracket.above import InformedProcess
 from oms.truth.bracket.below import ControllerSearch, Graph

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from oms.errors import InputError
-from oms_tracking.store import Store
+from oms_tracking.store.client import Store
 
 if TYPE_CHECKING:
-    from oms_tracking.study import Study
+    from oms_tracking.analysis.study import Study
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Words:
 
 
 def selected_study(options: argparse.Namespace) -> "Study":
-    from oms_tracking.study import Study
+    from oms_tracking.analysis.study import Study
 
     words = Words.of(options.words)
     for condition in options.filter:

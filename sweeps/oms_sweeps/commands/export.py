@@ -6,7 +6,7 @@ from pathlib import Path
 
 from oms.errors import InputError
 from oms_sweeps.commands._words import selected_study
-from oms_tracking.frames import Results, as_csv, write_table
+from oms_tracking.analysis.frames import Results, as_csv, write_table
 
 
 def main(options: argparse.Namespace) -> int:

@@ -5,12 +5,12 @@ from typing import Any
 
 from oms.errors import InputError
 from oms.policy import Policy
-from oms_sweeps.building import Builder
-from oms_sweeps.composer import Composer, argument_parser
-from oms_sweeps.expansion import Request
-from oms_sweeps.freezing import freeze
-from oms_sweeps.snapshot import Snapshot
-from oms_tracking.text_table import Table
+from oms_sweeps.config.composer import Composer, argument_parser
+from oms_sweeps.config.expansion import Request
+from oms_sweeps.jobs.building import Builder
+from oms_sweeps.jobs.freezing import freeze
+from oms_sweeps.jobs.snapshot import Snapshot
+from oms_tracking.report.text_table import Table
 
 
 def main(arguments: list[str]) -> int:

@@ -7,17 +7,17 @@ from mlflow.entities import RunInfo
 from oms.errors import InputError
 from oms_sweeps.commands._words import Words
 from oms_sweeps.commands.run import list_jobs, manifest_of
-from oms_sweeps.composer import Composer
-from oms_sweeps.expansion import Request, is_operational
-from oms_sweeps.freezing import freeze, validate
-from oms_sweeps.launch import Launch, command_line
-from oms_sweeps.progress import say
-from oms_sweeps.snapshot import Snapshot
-from oms_sweeps.yaml_source import load_yaml
-from oms_tracking.escaping import mlflow_key
-from oms_tracking.records import CONFIGURATION, CORRECTIONS, KIND, RunData, explain_corrections
-from oms_tracking.store import Store
-from oms_tracking.sweep import Sweep
+from oms_sweeps.config.composer import Composer
+from oms_sweeps.config.expansion import Request, is_operational
+from oms_sweeps.config.yaml_source import load_yaml
+from oms_sweeps.execution.launch import Launch, command_line
+from oms_sweeps.execution.progress import say
+from oms_sweeps.jobs.freezing import freeze, validate
+from oms_sweeps.jobs.snapshot import Snapshot
+from oms_tracking.store.client import Store
+from oms_tracking.store.escaping import mlflow_key
+from oms_tracking.store.records import CONFIGURATION, CORRECTIONS, KIND, RunData, explain_corrections
+from oms_tracking.store.sweep import Sweep
 
 
 def main(options: argparse.Namespace) -> int:

@@ -6,10 +6,10 @@ from omegaconf import OmegaConf
 
 from oms.errors import InputError
 from oms_sweeps.commands._words import Words
-from oms_sweeps.composer import Composer, edited, resolve
-from oms_sweeps.launch import Launch
-from oms_sweeps.schema import escaped, settings_of
-from oms_tracking.sweep import Sweep
+from oms_sweeps.config.composer import Composer, edited, resolve
+from oms_sweeps.config.schema import escaped, settings_of
+from oms_sweeps.execution.launch import Launch
+from oms_tracking.store.sweep import Sweep
 
 _CHANGEABLE = ("ray.", "sweep.fail_fast", "sweep.time_limit", "sweep.checkpoint_seconds", "tracking.report")
 
@@ -30,7 +30,7 @@ def main(options: argparse.Namespace) -> int:
     settings = settings_of(resolve(edited(stored, Composer().parse(words.overrides))))
     launch = Launch(settings, on_ray=not sweep.is_lone, store=store)
     if sweep.manifest.tuning:
-        from oms_sweeps.tuning import Search
+        from oms_sweeps.execution.tuning import Search
 
         return Search(launch, sweep, sweep.read_files()).run()
     return launch.run(sweep, sweep.read_files())

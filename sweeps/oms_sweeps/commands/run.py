@@ -1,11 +1,11 @@
 """`oms run`"""
 
-from oms_sweeps.composer import Composer, argument_parser
-from oms_sweeps.expansion import Request
-from oms_sweeps.freezing import Entries, freeze, validate
-from oms_sweeps.snapshot import Snapshot
-from oms_tracking.labels import labels, settings_of, varying_keys
-from oms_tracking.records import Manifest
+from oms_sweeps.config.composer import Composer, argument_parser
+from oms_sweeps.config.expansion import Request
+from oms_sweeps.jobs.freezing import Entries, freeze, validate
+from oms_sweeps.jobs.snapshot import Snapshot
+from oms_tracking.store.labels import labels, settings_of, varying_keys
+from oms_tracking.store.records import Manifest
 
 
 def main(arguments: list[str]) -> int:
@@ -20,7 +20,10 @@ def main(arguments: list[str]) -> int:
     if request.settings.sweep.dry_run:
         return list_jobs(entries)
 
-    from oms_sweeps.launch import Launch, command_line  # MLflow takes seconds to import, and bad input should not wait
+    from oms_sweeps.execution.launch import (  # MLflow takes seconds to import, and bad input should not wait
+        Launch,
+        command_line,
+    )
 
     launch = Launch(request.settings, on_ray=request.is_sweep)
     manifest = manifest_of(request, entries, command_line("run", arguments))

@@ -4,8 +4,8 @@ import argparse
 from datetime import datetime
 
 from oms_sweeps.commands._words import Words
-from oms_tracking.sweep import Sweep
-from oms_tracking.text_table import Table
+from oms_tracking.report.text_table import Table
+from oms_tracking.store.sweep import Sweep
 
 _STATES = {"FINISHED": "finished", "RUNNING": "running", "FAILED": "failed", "KILLED": "stopped"}
 

@@ -1,11 +1,11 @@
 """`oms tune`"""
 
-from oms_sweeps.composer import Composer, argument_parser
-from oms_sweeps.expansion import Request
-from oms_sweeps.launch import Launch, command_line
-from oms_sweeps.snapshot import Snapshot
-from oms_sweeps.tuning import Search, plan_search
-from oms_tracking.records import Manifest
+from oms_sweeps.config.composer import Composer, argument_parser
+from oms_sweeps.config.expansion import Request
+from oms_sweeps.execution.launch import Launch, command_line
+from oms_sweeps.execution.tuning import Search, plan_search
+from oms_sweeps.jobs.snapshot import Snapshot
+from oms_tracking.store.records import Manifest
 
 
 def main(arguments: list[str]) -> int:

@@ -1,0 +1,153 @@
+"""The types of a composed config. An option's own settings are checked against its `_target_` when it is built."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from omegaconf import OmegaConf
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
+
+from oms.errors import InputError
+from oms.helpers.settings import Count, Effort, Horizon, Natural, Positive
+from oms_tracking.store.records import FORMAT, Configuration, flatten, require_readable
+
+_Text = Annotated[str, StringConstraints(min_length=1, max_length=250)]
+Seed = Annotated[Natural, Field(lt=2**63)]
+OPERATIONAL = ("tracking", "ray", "sweep", "tune")
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False, defer_build=True)
+
+
+class Tracking(_Section):
+    uri: str | None = None
+    experiment: _Text = "oms"
+    points: Annotated[Count, Field(le=10_000)] = 64
+    report: bool = True
+
+
+class Ray(_Section):
+    address: str | None = None
+    workers: Count | None = None
+    cpus_per_job: Count = 1
+    memory_per_job_gb: Positive | None = None
+    retries: Natural = 3
+
+
+class Sweeping(_Section):
+    name: _Text | None = None
+    dry_run: bool = False
+    fresh: bool = False
+    fail_fast: bool = False
+    time_limit: Annotated[Positive, Field(le=1e8)] | None = None
+    checkpoint_seconds: Positive = 10
+    paired: list[list[str]] = []
+    cases: list[list[str]] = []
+
+
+class Tune(_Section):
+    trials: Count = 40
+    batch: Count = 4
+    sampler: Literal["tpe", "random"] = "tpe"
+    seed: Annotated[Natural, Field(lt=2**32)] = 0
+    metric: Literal["pseudo_regret", "regret", "average_reward", "score"] = "pseudo_regret"
+    average_over: list[str] = ["env"]
+    fresh_seeds: Count = 10
+
+
+class Settings(_Section):
+    """How a sweep is carried out. Only `tracking.points` is part of a run's identity."""
+
+    tracking: Tracking = Field(default_factory=Tracking)
+    ray: Ray = Field(default_factory=Ray)
+    sweep: Sweeping = Field(default_factory=Sweeping)
+    tune: Tune = Field(default_factory=Tune)
+
+    def stored(self) -> dict[str, Any]:
+        """For `oms resume`. The store's address may hold a password, and is known to whoever reads this."""
+        return self.model_dump(exclude={"tracking": {"uri"}})
+
+
+class Option(_Section):
+    model_config = ConfigDict(extra="allow")
+    name: _Text | None = None
+    target: str = Field(alias="_target_")
+
+    def plain(self) -> dict[str, Any]:
+        return {
+            "name": self.name or self.target.rpartition(".")[2],
+            "_target_": self.target,
+            **(self.model_extra or {}),
+        }
+
+
+class Config(Settings):
+    format: int = FORMAT
+    env: Option
+    models: Option
+    extra_models: dict[str, Option] = {}
+    algorithm: Option
+    horizon: Horizon = 1_000_000
+    effort: Effort = 1
+    seed: Seed = 0
+
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> "Config":
+        require_readable(values.get("format", FORMAT), "the config")
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError(explain(error, "", _keys())) from None
+
+    def science(self) -> dict[str, Any]:
+        extra = {key: option.plain() for key, option in self.extra_models.items()}
+        options: dict[str, Any] = {"env": self.env.plain(), "models": self.models.plain(), "extra_models": extra}
+        options |= {"algorithm": self.algorithm.plain()}
+        return options | {"horizon": self.horizon} | ({} if self.effort == 1 else {"effort": self.effort})
+
+
+def settings_of(values: dict[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate({section: values[section] for section in OPERATIONAL if section in values})
+    except ValidationError as error:
+        raise InputError(explain(error, "", _keys())) from None
+
+
+def _keys() -> list[str]:
+    return [*Config.model_fields, *flatten(Settings().model_dump())]
+
+
+def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
+    valid = list(valid)
+    close = difflib.get_close_matches(name, valid, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    return f"unknown {kind} {name!r}{hint}; valid: {', '.join(valid) or 'none'}"
+
+
+def explain(error: ValidationError, prefix: str, keys: Iterable[str]) -> str:
+    """The first of pydantic's complaints, in the config's own terms."""
+    first = error.errors()[0]
+    key = prefix + ".".join(map(str, first["loc"]))
+    if first["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+        siblings = [prefix + name for name in keys if (prefix + name).rpartition(".")[0] == key.rpartition(".")[0]]
+        return unknown("key", key, siblings) if siblings else f"unknown key {key!r}"
+    if first["type"].startswith("missing"):
+        return f"{key} must be given"
+    cause = first["msg"].removeprefix("Value error, ").replace("Input should be", "it must be").replace("tuple", "list")
+    return f"{key}={first['input']!r:.80} is not valid: {cause}"
+
+
+def config_yaml(configuration: Configuration, experiment: str) -> str:
+    """A complete config but for its last line, the seed. It runs by itself, on whichever store is then named."""
+    settings = Settings(tracking=Tracking(experiment=experiment, points=configuration.points)).model_dump()
+    return OmegaConf.to_yaml(escaped({"format": FORMAT, "effort": 1, **configuration.config, **settings}))
+
+
+def escaped(value: Any) -> Any:
+    """Keep text that looks like an interpolation from becoming one when it is read back."""
+    if isinstance(value, dict):
+        return {key: escaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [escaped(item) for item in value]
+    return value.replace("${", r"\${") if isinstance(value, str) else value

@@ -1,0 +1,1 @@
+"""Many jobs: where they run, how their results reach the store, and searches over them."""

@@ -1,0 +1,78 @@
+"""The loop that keeps a pool busy and passes its news on."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+
+from oms_sweeps.config.schema import Settings
+from oms_sweeps.execution import interrupts
+from oms_sweeps.execution.outbox import Outbox
+from oms_sweeps.execution.pools import Pool
+from oms_sweeps.execution.progress import ProgressBar, say
+from oms_sweeps.jobs.worker import Failed, Finished, Lost, Progress, Task
+from oms_tracking.store.records import Job, RunData
+
+
+class Executor:
+    def __init__(self, pool: Pool, outbox: Outbox, settings: Settings) -> None:
+        self.pool, self.outbox, self.settings = pool, outbox, settings
+        self.failures = 0
+        self.said: set[str] = set()
+
+    @property
+    def has_given_up(self) -> bool:
+        return self.settings.sweep.fail_fast and self.failures > 0
+
+    def execute(self, jobs: Sequence[Job]) -> None:
+        pending = deque(self.outbox.recover(jobs))
+        bar, losses = ProgressBar(pending), Counter[tuple[str, int]]()
+        try:
+            while bar.ended < bar.jobs and not self.has_given_up:
+                while pending and self.pool.has_room():
+                    self._submit(pending.popleft())
+                for job, update in self.pool.poll():
+                    if isinstance(update, Lost):
+                        losses[job.key] += 1
+                        if losses[job.key] <= self.settings.ray.retries:
+                            say(f"{self.outbox.writer.name(job)} lost its worker and runs again ({update.cause})")
+                            pending.appendleft(job)
+                            continue
+                        cause = f"its worker was lost {losses[job.key]} times: {update.cause}"
+                        update = Failed(cause, cause)
+                    self._handle(job, update, bar)
+                interrupts.check()
+        finally:
+            bar.close()
+        self.outbox.close()
+
+    def _submit(self, job: Job) -> None:
+        sweep, files = self.settings.sweep, self.outbox.writer.files
+        task = Task(job, self.outbox.checkpoint(job), sweep.checkpoint_seconds, sweep.time_limit)
+        self.pool.submit(task, {name: files[name] for name in job.configuration.files})
+
+    def _handle(self, job: Job, update: Progress | Finished | Failed, bar: ProgressBar) -> None:
+        if isinstance(update, Failed):
+            self.failures += 1
+            say(f"FAILED {self.outbox.writer.name(job)}: {update.cause}")
+            if update.is_bug:
+                self._say_once(update.traceback)
+            self.outbox.fail(job, update.traceback)
+            bar.end(job, failed=True)
+            return
+        self._warn(job, update.data)
+        if isinstance(update, Progress):
+            self.outbox.progress(job, update)
+            bar.advance(job, update.fraction)
+        else:
+            self.outbox.finish(job, update.data)
+            bar.end(job, failed=False)
+
+    def _warn(self, job: Job, data: RunData) -> None:
+        config = job.configuration.config
+        for warning in data.truth["warnings"]:
+            models = ", ".join(model["name"] for model in data.truth["models"])[:80] or config["models"]["name"]
+            self._say_once(f"warning: {config['env']['name']} with {models}: {warning}")
+
+    def _say_once(self, message: str) -> None:
+        if message not in self.said:
+            self.said.add(message)
+            say(message)

@@ -1,0 +1,155 @@
+"""Where jobs are played: in this process, or on Ray."""
+
+import logging
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Protocol
+
+import psutil
+
+from oms.errors import InputError
+from oms_sweeps.config.schema import Ray
+from oms_sweeps.execution import interrupts, janitor, local_ray
+from oms_sweeps.jobs.worker import Failed, Finished, Lost, Task, Update, play, play_remotely
+from oms_tracking.store.records import Job
+
+
+class Pool(Protocol):
+    def has_room(self) -> bool: ...
+
+    def submit(self, task: Task, files: dict[str, bytes]) -> None: ...
+
+    def poll(self) -> list[tuple[Job, Update]]:
+        """News of the running jobs; waits a moment at most, or for a job in this process until it has some."""
+
+    def close(self) -> None: ...
+
+
+class InProcess:
+    def __init__(self) -> None:
+        self.running: tuple[Job, Iterator[Update]] | None = None
+
+    def has_room(self) -> bool:
+        return self.running is None
+
+    def submit(self, task: Task, files: dict[str, bytes]) -> None:
+        self.running = task.job, play(task, files)
+
+    def poll(self) -> list[tuple[Job, Update]]:
+        assert self.running is not None
+        job, update = self.running[0], next(self.running[1])
+        if isinstance(update, Finished | Failed):
+            self.running = None
+        return [(job, update)]
+
+    def close(self) -> None:
+        self.running = None
+
+
+class RayPool:
+    """Ray starts with the first job. Only a few jobs are in flight, so the driver's memory does not grow."""
+
+    def __init__(self, settings: Ray) -> None:
+        self.settings, self.is_local = settings, settings.address in (None, "local")
+        self.running: dict[Any, Job] = {}  # by Ray's stream of updates
+        self.shipped: tuple[set[str], Any] | None = None
+        self.cleanup = ExitStack()
+        self.remote: Any = None
+        self.home: str | None = None
+        self.slots = 1
+        self._check()
+
+    def _check(self) -> None:
+        address = self.settings.address or ""
+        if address.startswith("ray://"):
+            raise InputError("ray:// cannot stream progress; run oms on a node of the cluster, with ray.address=auto")
+        if not self.is_local and address != "auto":
+            host, _, port = address.rpartition(":")
+            try:  # Ray itself would retry for minutes
+                socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
+            except (OSError, ValueError, OverflowError) as error:
+                raise InputError(f"no Ray cluster answers at ray.address={address} ({error}); give HOST:PORT") from None
+
+    def _start(self) -> None:
+        settings = self.settings
+        local_ray.set_defaults(local=self.is_local)
+        import ray
+
+        self.ray = ray
+        options: dict[str, Any] = {"address": settings.address or "local", "logging_level": logging.ERROR}
+        if self.is_local:
+            self.home = str(Path.home())
+            private_home = self.cleanup.enter_context(local_ray.private_home())
+            cpus = settings.workers and settings.workers * settings.cpus_per_job
+            options |= {"num_cpus": cpus, "include_dashboard": False, "object_store_memory": 500_000_000}
+        self.cleanup.callback(ray.shutdown)
+        earlier = set(psutil.Process().children(recursive=True))
+        # This keeps the working folder off the workers' path, where its files could shadow modules. Jobs bring theirs.
+        job_config = ray.job_config.JobConfig(_client_job=True)
+        try:
+            with interrupts.held():
+                ray.init(job_config=job_config, **options)
+        except (ConnectionError, RuntimeError, ray.exceptions.AuthenticationError) as error:
+            raise InputError(f"cannot start or join Ray: {' '.join(str(error).split())[:400]}") from None
+        finally:
+            interrupts.install()  # Ray has put in its own handler for SIGTERM
+        if self.is_local:
+            started = [process for process in psutil.Process().children(recursive=True) if process not in earlier]
+            self.cleanup.enter_context(janitor.watching(started, private_home))
+            self.cleanup.callback(ray.shutdown)  # before the janitor, which then finds nothing to do
+        interrupts.check()
+        needs = {"num_cpus": settings.cpus_per_job, "memory": int((settings.memory_per_job_gb or 0) * 2**30)}
+        self.remote = ray.remote(play_remotely).options(max_retries=0, **needs)
+        self._check_fit(settings.cpus_per_job, needs["memory"])
+
+    def _check_fit(self, cpus: int, memory: int) -> None:
+        nodes = [node["Resources"] for node in self.ray.nodes() if node["Alive"]]
+        if not any(node.get("CPU", 0) >= cpus and node.get("memory", 0) >= memory for node in nodes):
+            problem = f"no node has the {cpus} CPUs and {memory / 2**30:g} GB that a job asks for"
+            if self.is_local:
+                raise InputError(f"{problem}; lower ray.cpus_per_job or ray.memory_per_job_gb")
+            print(f"warning: {problem}; waiting for one to join", file=sys.stderr)
+        self._count_slots()
+
+    def _count_slots(self) -> None:
+        fitting = int(self.ray.cluster_resources().get("CPU", 0)) // self.settings.cpus_per_job
+        # A few jobs wait in Ray's queue, which keeps workers busy during a write and shows an autoscaler the demand.
+        self.slots = self.settings.workers if self.settings.workers and not self.is_local else 2 * fitting + 2
+
+    def has_room(self) -> bool:
+        return len(self.running) < self.slots
+
+    def submit(self, task: Task, files: dict[str, bytes]) -> None:
+        if self.remote is None:
+            self._start()
+        if files and (self.shipped is None or self.shipped[0] != set(files)):
+            self.shipped = set(files), self.ray.put(files)
+        shipped = self.shipped[1] if files and self.shipped else {}
+        self.running[self.remote.remote(task, shipped, self.settings.cpus_per_job, self.home)] = task.job
+
+    def poll(self) -> list[tuple[Job, Update]]:
+        ready, _ = self.ray.wait(list(self.running), timeout=0.25)
+        if not ready:
+            self._count_slots()
+        return [(self.running[stream], self._next(stream)) for stream in ready]
+
+    def _next(self, stream: Any) -> Update:
+        update: Update
+        try:
+            update = self.ray.get(next(stream))
+        except self.ray.exceptions.RayTaskError as error:
+            cause = f"{type(error.cause).__name__}: {error.cause}".splitlines()[0]
+            update = Failed(f"{cause} (is the same OMS installed on every node?)", str(error))
+        except (self.ray.exceptions.RayError, StopIteration) as error:
+            update = Lost(f"{type(error).__name__}: {' '.join(str(error).split())[:200]}")
+        if isinstance(update, Finished | Failed | Lost):
+            del self.running[stream]
+        return update
+
+    def close(self) -> None:
+        self.running.clear()
+        with interrupts.held():
+            self.cleanup.close()

@@ -1,0 +1,60 @@
+"""A bar with the time remaining on a terminal, and a plain line now and then elsewhere."""
+
+import sys
+import time
+from collections.abc import Sequence
+
+from tqdm import tqdm
+
+from oms_tracking.store.records import Job
+
+_LINE_SECONDS = 10.0
+
+
+def say(message: str) -> None:
+    tqdm.write(message, file=sys.stderr)
+
+
+class ProgressBar:
+    """Measures in steps, so that long runs and mixed horizons give a fair estimate."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self.jobs, self.ended, self.failed = len(jobs), 0, 0
+        self.total, self.steps = sum(job.configuration.config["horizon"] for job in jobs), 0.0
+        self.fractions: dict[tuple[str, int], float] = {}
+        self.first_news: tuple[float, float] | None = None
+        self.began = self.last_line = time.monotonic()
+        layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} gone, {remaining} left]"
+        self.bar = tqdm(
+            total=self.total, bar_format=layout, smoothing=0, leave=False, disable=None, desc=self._counts()
+        )
+
+    def advance(self, job: Job, fraction: float) -> None:
+        self.steps += (fraction - self.fractions.get(job.key, 0.0)) * job.configuration.config["horizon"]
+        self.fractions[job.key] = fraction
+        now = time.monotonic()
+        if self.first_news is None:  # the estimate leaves out the time that Ray and Numba took to start
+            self.first_news, self.last_line = (now, self.steps), now
+        if not self.bar.disable:
+            self.bar.set_description_str(self._counts(), refresh=False)
+            self.bar.update(min(self.steps, self.total) - self.bar.n)
+        elif self.steps > self.first_news[1] and (
+            self.jobs > 1 if self.ended == self.jobs else now - self.last_line >= _LINE_SECONDS
+        ):
+            rate = (self.steps - self.first_news[1]) / max(now - self.first_news[0], 1e-9)
+            left = tqdm.format_interval(max(0.0, self.total - self.steps) / rate)
+            gone = tqdm.format_interval(now - self.began)
+            say(f"{self.steps / self.total:4.0%}  {self._counts()}, {gone} gone, {left} left")
+            self.last_line = now
+
+    def end(self, job: Job, *, failed: bool) -> None:
+        self.ended += 1
+        self.failed += failed
+        self.advance(job, 1.0)
+        del self.fractions[job.key]
+
+    def close(self) -> None:
+        self.bar.close()
+
+    def _counts(self) -> str:
+        return f"{self.ended}/{self.jobs} runs" + f" ({self.failed} failed)" * bool(self.failed)

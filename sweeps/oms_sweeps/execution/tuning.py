@@ -1,0 +1,178 @@
+"""Hyperparameter search.
+
+Trials are asked for in batches and told in order, from a seeded sampler. So the search does not depend on which
+worker is quicker, and resuming it is a replay in which finished runs are found in the store.
+"""
+
+import json
+import shlex
+from itertools import product
+from typing import Any
+
+import numpy as np
+import optuna
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
+
+from oms.errors import InputError
+from oms.helpers import limits
+from oms_sweeps.config import search_space
+from oms_sweeps.config.composer import edited
+from oms_sweeps.config.expansion import MAX_CONFIGURATIONS, MAX_JOBS, Request
+from oms_sweeps.config.schema import config_yaml
+from oms_sweeps.execution.executor import Executor
+from oms_sweeps.execution.launch import Launch
+from oms_sweeps.execution.progress import say
+from oms_sweeps.jobs.freezing import Entries, freeze, validate
+from oms_sweeps.jobs.snapshot import Snapshot
+from oms_tracking.analysis.study import Study
+from oms_tracking.report.tables import MAXIMISED, METRICS, number
+from oms_tracking.store.client import write_atomically
+from oms_tracking.store.records import Manifest
+from oms_tracking.store.sweep import Sweep
+
+_DEFAULTS = "defaults"
+_MAX_OPTION_CHOICES = 200
+
+
+def plan_search(request: Request, snapshot: Snapshot) -> dict[str, Any]:
+    """Compose and check all that a search will need, so that it can go on without the config files."""
+    tune, composer = request.settings.tune, request.composer
+    # An axis that only some cases have is averaged over, as the cases themselves are.
+    shared = [o for o in request.cases[0] if all(any(o is other for other in case) for case in request.cases)]
+    searched = [o for o in shared if o.is_sweep_override() and o.key_or_group not in ("seed", *tune.average_over)]
+    if not searched:
+        example = "'algorithm.radius_scale=tag(log,interval(0.01,1))' or algorithm.counts=all,active"
+        raise InputError(f"there is nothing to search; give a range or choices, such as {example}")
+    space = {override.get_key_element(): search_space.dimension(override) for override in searched}
+    groups = [override.get_key_element() for override in searched if composer.is_group(override)]
+    rests = [[override for override in case if not any(override is o for o in searched)] for case in request.cases]
+
+    def bases(lines: list[str]) -> list[Any]:
+        configs = request.configs([[*composer.parse(lines), *rest] for rest in rests])
+        return [
+            [OmegaConf.to_container(OmegaConf.merge(c, {"tracking": {"uri": None}})), seeds] for c, seeds in configs
+        ]
+
+    choices = [[f"{key}={text}" for text in space[key].get("texts", [])] for key in groups]
+    limits.check("combinations of searched options", int(np.prod([len(c) for c in choices])), _MAX_OPTION_CHOICES)
+    search = tune.model_dump() | {"space": space, "groups": groups, "budget": tune.trials, "trials": []}
+    search["bases"] = {json.dumps(lines): bases(list(lines)) for lines in product(*choices)} | {_DEFAULTS: bases([])}
+
+    validate(_entries(search, None, snapshot), snapshot)
+    first = {key: search_space.extremes(dimension)[0] for key, dimension in space.items()}
+    for key, dimension in space.items():
+        for value in search_space.extremes(dimension):
+            entries = _entries(search, first | {key: value}, snapshot)
+            validate(entries, snapshot)
+    limits.check("jobs in one search", tune.trials * sum(len(seeds) for _, seeds in entries), MAX_JOBS)
+    limits.check("configurations in one search", tune.trials * len(entries), MAX_CONFIGURATIONS)
+    return search | {"inputs": snapshot.inputs, "code": snapshot.code}
+
+
+def _overrides(search: dict[str, Any], values: dict[str, Any]) -> dict[str, str]:
+    return {key: search_space.as_override(key, space, values[key]) for key, space in search["space"].items()}
+
+
+def _entries(search: dict[str, Any], values: dict[str, Any] | None, snapshot: Snapshot) -> Entries:
+    """The jobs of one trial, or with no values those of the defaults."""
+    lines = _overrides(search, values) if values else {}
+    bases = search["bases"][json.dumps([lines.pop(key) for key in search["groups"]]) if values else _DEFAULTS]
+    overrides = OverridesParser.create().parse_overrides(list(lines.values()))
+    return freeze(((edited(OmegaConf.create(base), overrides), seeds) for base, seeds in bases), snapshot)
+
+
+class Search:
+    def __init__(self, launch: Launch, sweep: Sweep, files: dict[str, bytes]) -> None:
+        assert sweep.manifest.tuning is not None
+        self.launch, self.sweep, self.search = launch, sweep, sweep.manifest.tuning
+        self.snapshot = Snapshot().restore(self.search["inputs"], self.search["code"], files)
+        self.sign = -1 if self.search["metric"] in MAXIMISED else 1
+
+    def run(self) -> int:
+        validation, code = None, 1
+        with self.launch.attending(self.sweep, self.snapshot.files) as executor:
+            has_changed = self._search(executor)
+            scored = [trial for trial in self.search["trials"] if trial["score"] is not None]
+            if scored and not executor.has_given_up:
+                winner = min(scored, key=lambda trial: self.sign * trial["score"])["settings"]
+                saved, manifest = self._save(winner), self._validation(winner)
+                opened = self.launch.open(manifest, self.snapshot.files)
+            code = self.launch.conclude(self.sweep, executor, has_changed=has_changed, show=False)
+            validation = opened if scored and not executor.has_given_up else None
+        if validation is None:
+            self.launch.pool.close()
+            return 1
+        say("Scoring the winner beside the defaults on fresh seeds.")
+        code |= self.launch.run(validation, self.snapshot.files)
+        print(f"\nWinner: {shlex.join(_overrides(self.search, winner).values())}")
+        results = Study.of_sweep(validation)
+        scores = [self._score(self._fresh(values), results) for values in (winner, None)]
+        if scores[0] is not None and scores[1] is not None:
+            measure = METRICS[self.search["metric"]]
+            print(f"Mean {measure} on fresh seeds: {number(scores[0])}, against {number(scores[1])} with the defaults")
+        print(f"Run it: {saved}\nThe search: {self.sweep.command('report')}")
+        return code
+
+    def _search(self, executor: Executor) -> bool:
+        search, manifest, has_changed = self.search, self.sweep.manifest, False
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        sampler = optuna.samplers.TPESampler if search["sampler"] == "tpe" else optuna.samplers.RandomSampler
+        study = optuna.create_study(sampler=sampler(seed=search["seed"]))
+        distributions = {key: search_space.distribution(space) for key, space in search["space"].items()}
+        search["trials"] = []
+        while len(search["trials"]) < search["budget"] and not executor.has_given_up:
+            batch = [
+                study.ask(distributions) for _ in range(min(search["batch"], search["budget"] - len(search["trials"])))
+            ]
+            entries = [_entries(search, trial.params, self.snapshot) for trial in batch]
+            added = {entry[0].key: entry for trial_entries in entries for entry in trial_entries}
+            manifest.entries = list(({entry[0].key: entry for entry in manifest.entries} | added).values())
+            self.sweep.save_manifest()
+            missing = executor.outbox.writer.missing(set(added))
+            has_changed |= bool(missing)
+            executor.execute(missing)
+            results = Study.of_sweep(self.sweep, set(added))
+            for trial, trial_entries in zip(batch, entries, strict=True):
+                score = self._score(trial_entries, results)
+                state = optuna.trial.TrialState.FAIL if score is None else optuna.trial.TrialState.COMPLETE
+                study.tell(trial, None if score is None else self.sign * score, state)
+                search["trials"].append({"settings": trial.params, "score": score})
+            best = min((self.sign * t["score"] for t in search["trials"] if t["score"] is not None), default=None)
+            shown = "none" if best is None else number(self.sign * best)
+            say(f"{len(search['trials'])}/{search['budget']} trials; best {shown}")
+        self.sweep.save_manifest()
+        return has_changed
+
+    def _score(self, entries: Entries, results: Study) -> float | None:
+        """The mean over environments of the mean over seeds. A trial with any run missing has none."""
+        groups = [group for group in results.groups if group.configuration.key in {c.key for c, _ in entries}]
+        if any(group.failed or group.missing for group in groups):
+            return None
+        if any(self.search["metric"] not in group.curves for group in groups):
+            raise InputError(f"this environment has no {self.search['metric']}; set tune.metric=average_reward")
+        return float(np.mean([group.final(self.search["metric"]).mean() for group in groups]))
+
+    def _fresh(self, values: dict[str, Any] | None) -> Entries:
+        """A trial's jobs on seeds that the search has not seen."""
+        first = 1 + max(seed for _, seeds in self.search["bases"][_DEFAULTS] for seed in seeds)
+        seeds = list(range(first, first + self.search["fresh_seeds"]))
+        bases = {key: [[base, seeds] for base, _ in listed] for key, listed in self.search["bases"].items()}
+        return _entries(self.search | {"bases": bases}, values, self.snapshot)
+
+    def _validation(self, winner: dict[str, Any]) -> Manifest:
+        manifest = self.sweep.manifest
+        entries = list({entry[0].key: entry for entry in [*self._fresh(winner), *self._fresh(None)]}.values())
+        return Manifest(
+            f"{manifest.name}: winner and defaults", manifest.command, entries, manifest.settings, manifest.fresh
+        )
+
+    def _save(self, winner: dict[str, Any]) -> str:
+        """As a config beside the store and in it. Returns the command that runs it."""
+        assert self.sweep.info is not None
+        configuration, _ = _entries(self.search, winner, self.snapshot)[0]
+        text = config_yaml(configuration, self.launch.settings.tracking.experiment) + "seed: 0\n"
+        folder = self.launch.store.location.folder / "tuned" / self.sweep.id[:8]
+        write_atomically(folder / "tuned.yaml", text)
+        self.launch.store.put(self.sweep.info, {"tuned.yaml": text})
+        return shlex.join(["oms", "run", "--config-dir", str(folder), "--config-name", "tuned"])

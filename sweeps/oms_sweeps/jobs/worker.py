@@ -1,0 +1,181 @@
+"""Playing one job, in this process or on a Ray worker. A worker never touches the store."""
+
+import faulthandler
+import os
+import platform
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from types import FrameType
+
+import oms
+from oms.errors import InputError, PlanningError
+from oms.simulation.run import Run
+from oms.version import NUMERICS
+from oms_sweeps.jobs.building import Builder, without_scratch_paths
+from oms_tracking.store.records import CORRECTIONS, Job, RunData, digest
+
+_FIRST_NEWS_SECONDS = 2.0
+_STUCK_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    checkpoint: bytes | None
+    checkpoint_seconds: float
+    time_limit: float | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    data: RunData
+    fraction: float
+    checkpoint: bytes | None
+
+
+@dataclass(frozen=True)
+class Finished:
+    data: RunData
+
+
+@dataclass(frozen=True)
+class Failed:
+    cause: str
+    traceback: str
+    is_bug: bool = False  # whether the traceback helps
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Not from the worker, but about it."""
+
+    cause: str
+
+
+Update = Progress | Finished | Failed | Lost
+
+
+class TimeLimitError(BaseException):
+    """Not an Exception, so that a user's `except Exception` cannot swallow it."""
+
+
+def play(task: Task, files: dict[str, bytes], *, may_exit: bool = False) -> Iterator[Update]:
+    """Yields progress now and then, and last the result or the failure."""
+    try:
+        yield from _play(task, files, may_exit)
+    except TimeLimitError:
+        cause = f"stopped at the time limit of {task.time_limit:g} s; `oms resume` goes on from the last checkpoint"
+        yield Failed(cause, cause)
+    except (Exception, SystemExit) as error:
+        text = without_scratch_paths(traceback.format_exc(), task.job.configuration)
+        is_bug = not isinstance(error, InputError | PlanningError)
+        yield Failed(f"{type(error).__name__}: {error}" if is_bug else str(error), text, is_bug)
+
+
+def play_remotely(task: Task, files: dict[str, bytes], threads: int, home: str | None) -> Iterator[Update]:
+    if home:  # a local Ray starts with a private home, which the user's code should not see
+        os.environ["HOME"] = home
+    _limit_threads(threads)
+    yield from play(task, files, may_exit=True)
+
+
+def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Update]:
+    configuration, horizon = task.job.configuration, task.job.configuration.config["horizon"]
+    if configuration.numerics > NUMERICS:
+        raise InputError(f"the job needs numerics {configuration.numerics}, and this node's OMS has {NUMERICS}")
+    if task.time_limit:
+        _compile()
+    deadline = task.time_limit and time.monotonic() + task.time_limit
+    with _until(deadline, may_exit):
+        builder = Builder(configuration, files)
+        truth, run = builder.truth(), _start(builder, task)
+        run.advance(0)  # loads the compiled code, which is no part of the speed
+    first_step, seconds, interval = run.steps, 0.0, min(_FIRST_NEWS_SECONDS, task.checkpoint_seconds)
+    while True:
+        began = time.monotonic()
+        with _until(deadline, may_exit):
+            run.advance(interval)
+        seconds += time.monotonic() - began
+        versions = _versions() | _corrections(builder, run)
+        data = RunData.of(run.result(), truth, versions, (run.steps - first_step) / max(seconds, 1e-9))
+        if run.is_finished:
+            yield Finished(data)
+            return
+        state = run.checkpoint()
+        yield Progress(data, run.steps / horizon, state and _source_digest() + state)
+        interval = task.checkpoint_seconds
+
+
+def _corrections(builder: Builder, run: Run) -> dict[str, str]:
+    met = builder.corrections | run.corrections_met()
+    return {CORRECTIONS: ",".join(sorted(met))} if met else {}
+
+
+def _start(builder: Builder, task: Task) -> Run:
+    configuration = task.job.configuration
+    horizon, points = configuration.config["horizon"], configuration.points
+    run = Run(builder.problem, builder.agent(), horizon=horizon, seed=task.job.seed, points=points)
+    if task.checkpoint and task.checkpoint.startswith(_source_digest()):
+        try:
+            run.restore(task.checkpoint.removeprefix(_source_digest()))
+        except Exception as error:  # starting over gives the same result
+            print(f"a checkpoint could not be read ({error!r}), so its run starts over", file=sys.stderr)
+    return run
+
+
+@contextmanager
+def _until(deadline: float | None, may_exit: bool) -> Iterator[None]:
+    if not deadline:
+        yield
+        return
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        raise TimeLimitError
+
+    left, previous = max(deadline - time.monotonic(), 1e-6), signal.signal(signal.SIGALRM, stop)
+    if may_exit:  # native code that never returns does not see signals
+        faulthandler.dump_traceback_later(left + _STUCK_SECONDS, exit=True, file=2)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, left)
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+        if may_exit:
+            faulthandler.cancel_dump_traceback_later()
+
+
+@cache
+def _compile() -> None:
+    """So that compiling the engine does not count against a job's time limit."""
+    env = oms.environments.recall()
+    oms.run(env, oms.models.windows(env), oms.agents.OMS(), horizon=10)
+
+
+@cache
+def _limit_threads(threads: int) -> None:
+    import scipy.linalg  # noqa: F401  # its BLAS must be loaded before it can be limited
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(threads)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in ("oms-platform", "numpy", "scipy", "numba", "gymnasium")}
+    return packages | {"numerics": str(NUMERICS), "python": platform.python_version()}
+
+
+@cache
+def _source_digest() -> bytes:
+    """A checkpoint holds the objects of one exact version of `oms`, so any other version ignores it."""
+    sources = sorted(Path(oms.__file__).parent.rglob("*.py"))
+    return digest(b"".join(path.read_bytes() for path in sources)).encode()

@@ -1,0 +1,1 @@
+"""Runs read back from the store: groups of seeds, their statistics, and tidy tables."""

@@ -1,0 +1,112 @@
+"""Results as tidy DataFrames, and as files."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from oms_tracking.analysis.study import Group, Study
+from oms_tracking.store.client import Store
+from oms_tracking.store.escaping import spreadsheet_text
+from oms_tracking.store.records import as_text
+
+
+def load(*ids: str, uri: str | None = None, where: Mapping[str, Any] | None = None) -> "Results":
+    """The results of these sweeps or runs, as `oms export` gives them.
+
+    With no ids that is the latest sweep, or the whole store if `where` is given. `where` keeps the runs with these
+    settings, such as {"env.name": "cue"}. `uri` is read like `tracking.uri`.
+    """
+    return Results(Study.load(Store(uri), ids, where or {}))
+
+
+class Results:
+    """Four tables. Each row starts with configuration, seed, run_id and regret_against, and ends with the settings."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+
+    @cached_property
+    def final(self) -> pd.DataFrame:
+        """A row for each job. Those that failed or are missing have their status and no values."""
+        frames = []
+        for group in self._study.groups:
+            finals = {name: group.final(name) for name in group.curves}
+            done = {"seed": list(group.runs), "status": "finished", **finals, "steps_per_second": group.speeds}
+            parts = [pd.DataFrame(done)] if group.runs else []
+            lost = (("failed", group.failed), ("missing", group.missing))
+            parts += [pd.DataFrame({"seed": sorted(seeds), "status": status}) for status, seeds in lost if seeds]
+            frames.append(pd.concat(parts))
+        return self._joined(self._study.groups, frames)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """A row for each finished run and logged step t."""
+        frames = []
+        for group in self._study.finished:
+            index = {"seed": np.repeat(list(group.runs), len(group.t)), "t": np.tile(group.t, len(group.runs))}
+            frames.append(pd.DataFrame(index | {name: curve.ravel() for name, curve in group.curves.items()}))
+        return self._joined(self._study.finished, frames)
+
+    @cached_property
+    def episodes(self) -> pd.DataFrame:
+        """A row for each run j of each episode k of each finished run."""
+        study = self._study
+        frames = [pd.concat([study.episodes(g, seed).assign(seed=seed) for seed in g.runs]) for g in study.finished]
+        return self._joined(study.finished, frames)
+
+    @cached_property
+    def policies(self) -> pd.DataFrame:
+        """A row for each state of each finished run's last policy, with its model, action and visits."""
+        groups, frames = [], []
+        for group in self._study.finished:
+            rows = [
+                (seed, policy.model, state, policy.choice(index), sum(visits))
+                for seed in group.runs
+                if (policy := self._study.policy(group, seed))
+                for index, (state, visits) in enumerate(zip(policy.states, policy.visits or (), strict=True))
+            ]
+            if rows:
+                groups.append(group)
+                frames.append(pd.DataFrame(rows, columns=["seed", "model", "state", "action", "visits"]))
+        return self._joined(groups, frames)
+
+    def _joined(self, groups: list[Group], frames: list[pd.DataFrame]) -> pd.DataFrame:
+        leading = ["configuration", "seed", "run_id", "regret_against"]
+        if not groups:
+            return pd.DataFrame(columns=leading)
+        for group, frame in zip(groups, frames, strict=True):
+            frame["configuration"], frame["regret_against"] = group.label, group.regret_against if group.runs else None
+            frame["run_id"] = frame["seed"].map({seed: info.run_id for seed, info in group.runs.items()}).astype("str")
+        table = pd.concat(frames, ignore_index=True)
+        settings = _settings(groups).iloc[np.repeat(np.arange(len(groups)), [len(frame) for frame in frames])]
+        columns = [*leading, *(name for name in table if name not in leading)]
+        return pd.concat([table[columns], settings.reset_index(drop=True)], axis=1)
+
+
+def _settings(groups: list[Group]) -> pd.DataFrame:
+    """A column is numeric if all its values are, and text otherwise."""
+    columns = {}
+    for key in dict.fromkeys(key for group in groups for key in group.settings):
+        values = [group.settings.get(key) for group in groups]
+        is_numeric = all(value is None or type(value) in (int, float) for value in values)
+        texts = [None if value is None else as_text(value) for value in values]
+        columns[key] = pd.to_numeric(pd.Series(values)) if is_numeric else pd.Series(texts, dtype="str")
+    return pd.DataFrame(columns)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix.lower() == ".parquet":
+        table.to_parquet(path, index=False)
+    else:
+        path.write_text(as_csv(table), encoding="utf-8", newline="")
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    safe = table.assign(**{name: table[name].map(spreadsheet_text, na_action="ignore") for name in texts})
+    return safe.to_csv(index=False, lineterminator="\n")

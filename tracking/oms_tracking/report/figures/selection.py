@@ -1,0 +1,110 @@
+"""Which model was in use when, and why."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from oms_tracking.analysis.study import Group, Study
+from oms_tracking.report.figures import style
+from oms_tracking.report.figures.curves import shown_groups
+from oms_tracking.report.figures.style import Drawing
+
+SAMPLED_SEEDS = 5
+_SHARE = "model_share/"
+
+
+def sampled_episodes(study: Study, group: Group) -> list[pd.DataFrame]:
+    return [study.episodes(group, seed) for seed in islice(group.runs, SAMPLED_SEEDS)]
+
+
+def _models(group: Group) -> list[str]:
+    return [name.removeprefix(_SHARE) for name in group.curves if name.startswith(_SHARE)]
+
+
+def _colours(group: Group) -> dict[str, str]:
+    """For the most used models, in their own order; the rest are drawn as one."""
+    models = _models(group)
+    most_used = sorted(models, key=lambda model: -group.final(_SHARE + model).mean())[: len(style.CATEGORIES)]
+    return dict(zip((model for model in models if model in most_used), style.CATEGORIES, strict=False))
+
+
+def _legend_name(group: Group, model: str) -> str:
+    is_markov = any(facts["name"] == model and facts["markov"] for facts in group.truth["models"])
+    return model + " (Markov)" * is_markov
+
+
+def model_use_figures(study: Study) -> Iterator[Drawing]:
+    selecting = [(panel, g) for panel in study.panels for g in shown_groups(panel) if len(_models(g)) > 1]
+    selecting = [(panel, group) for panel, group in selecting if group.algorithm != "random" and len(group.t) > 1]
+    for suffix, page, note in style.pages(selecting):
+        figure, axes = style.grid(len(page), columns=2, size=(5.6, 2.7))
+        for ax, (panel, group) in zip(axes, page, strict=True):
+            _draw_use(ax, study, group)
+            ax.set_title(style.text(f"{group.series} on {panel.title}", 44), pad=12)
+        caption = "The share of steps that each model was in use, between logged steps and averaged over seeds."
+        caption += f" Triangles mark eliminations in the first {SAMPLED_SEEDS} seeds, in the model's colour."
+        yield Drawing(f"model_use{suffix}", "Model selection", caption + note, figure)
+
+
+def _draw_use(ax: Axes, study: Study, group: Group) -> None:
+    colours, t = _colours(group), group.t
+    entries: dict[str, Artist] = {}
+    edges, floor = np.append(0.5, t), np.zeros(len(t))
+    for model, colour in colours.items():
+        share = np.diff(group.curves[_SHARE + model].mean(axis=0) * t, prepend=0) / np.diff(t, prepend=0)
+        entries[_legend_name(group, model)] = ax.stairs(floor + share, edges, baseline=floor, fill=True, color=colour)
+        floor = floor + share
+    if len(colours) < len(_models(group)):
+        entries["other models"] = ax.stairs(np.ones(len(t)), edges, baseline=floor, fill=True, color=style.OTHER)
+    if group.final("eliminations").any():
+        tests = pd.concat(sampled_episodes(study, group)).query("ended_by == 'test'")
+        marks = [colours.get(model, style.OTHER) for model in tests["model"]]
+        ax.scatter(tests["start"] + tests["length"] - 1, [1.04] * len(tests), s=16, c=marks, marker="v", clip_on=False)
+        entries["eliminated"] = Line2D([], [], color="#555555", linestyle="none", marker="v", markersize=4)
+    ax.set(xscale="log", xlim=(0.5, t[-1]), ylim=(0, 1), xlabel="step", ylabel="share of steps")
+    ax.minorticks_off()
+    ax.grid(visible=False)
+    labels = [style.text(label, 24) for label in entries]
+    ax.legend(list(entries.values()), labels, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.25)
+
+
+def choice_figures(study: Study) -> Iterator[Drawing]:
+    """For the first run that recorded its scores, preferring OMS."""
+    candidates = [group for group in study.finished if len(_models(group)) > 1]
+    for group in sorted(candidates, key=lambda group: group.algorithm not in ("oms", "oams"))[:1]:
+        seed, colours = next(iter(group.runs)), _colours(group)
+        table = study.episodes(group, seed)
+        if f"penalty/{next(iter(colours))}" not in table:
+            continue
+        figure = Figure(figsize=(8, 7.2), layout="constrained")
+        gain, penalty, margin = figure.subplots(3, sharex=True)
+        entries: dict[str, Artist] = {}
+        for model, colour in colours.items():
+            chosen = table[table["model"] == model]
+            line = gain.plot(table["start"], table[f"optimistic_gain/{model}"], color=colour, drawstyle="steps-post")
+            entries[_legend_name(group, model)] = line[0]
+            penalty.plot(table["start"], table[f"penalty/{model}"], color=colour, linewidth=0.7, drawstyle="steps-post")
+            gain.scatter(chosen["start"], chosen["optimistic_gain"], s=12, color=colour, zorder=3)
+            penalty.scatter(chosen["start"], chosen["penalty"], s=8, color=colour, zorder=3)
+            margin.scatter(chosen["start"] + chosen["length"] - 1, chosen["test_margin"], s=8, color=colour)
+        failed = table[table["ended_by"] == "test"]
+        if len(failed):
+            ends = failed["start"] + failed["length"] - 1
+            entries["test failed"] = margin.scatter(ends, failed["test_margin"], s=45, marker="x", color="black")
+        margin.axhline(0, color="black", linewidth=0.8)
+        margin.set(xscale="log", yscale="symlog", xlabel="step", ylabel="test margin at the run's end")
+        margin.set_ylim(bottom=min(-2.0, 2 * table["test_margin"].min()))
+        penalty.set(yscale="log" if (table["penalty"] > 0).any() else "linear", ylabel="penalty")
+        gain.set(ylabel="optimistic gain", title=style.text(f"{group.label} seed={seed}", 80))
+        style.legend_below(figure, entries)
+        caption = (
+            "Why each run used its model: the largest optimistic gain less penalty wins, and dots mark the winner."
+        )
+        caption += " The penalty falls within an episode as runs lengthen. A model fails when its margin is negative."
+        yield Drawing("choices", "Model selection", f"{caption} `oms report RUN_ID` draws this for any run.", figure)

@@ -1,0 +1,1 @@
+"""What is kept in MLflow, and how it is found and written."""

@@ -1,0 +1,86 @@
+"""Where a store is, and looking after the embedded one."""
+
+import os
+import re
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from oms.errors import InputError
+from oms_tracking.store.records import FORMAT, digest
+
+DEFAULT_FOLDER = "oms-results"
+_SQLITE = "sqlite:///"
+
+
+@dataclass(frozen=True)
+class Location:
+    uri: str
+    folder: Path  # holds the artifacts unless a server does, and always the locks, checkpoints and unsent results
+    database: Path | None  # of an embedded store
+
+    @classmethod
+    def of(cls, setting: str | None) -> "Location":
+        """From `tracking.uri`, else MLFLOW_TRACKING_URI, else the default. A plain path names a folder."""
+        given = setting or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_FOLDER
+        if given.startswith(_SQLITE):
+            database = Path(given.removeprefix(_SQLITE))
+        elif given.startswith("file:") or "://" not in given:
+            path = Path(re.sub(r"^file:(//)?", "", given))
+            database = path if path.suffix == ".db" else path / "mlflow.db"
+        else:
+            return cls(given, Path(DEFAULT_FOLDER).absolute(), None)
+        database = database.expanduser().resolve()
+        if re.search(r"[?#;]|%[0-9a-fA-F]{2}", str(database)):
+            raise InputError(f"MLflow cannot keep a store at {database}; set tracking.uri to a path without ? # ; or %")
+        return cls(f"{_SQLITE}{database}", database.parent, database)
+
+    @property
+    def is_server(self) -> bool:
+        return self.uri.startswith(("http://", "https://"))
+
+    @property
+    def artifacts(self) -> Path:
+        return self.folder / "artifacts"
+
+    @property
+    def state(self) -> Path:
+        return self.folder / f".state-{FORMAT}" / (self.database.name if self.database else digest(self.uri))
+
+    @property
+    def shown(self) -> str:
+        """Without any password."""
+        return str(self.database) if self.database else re.sub(r"://[^/]*@", "://", self.uri)
+
+    @property
+    def argument(self) -> list[str]:
+        """What a command needs in order to find this store from the working folder."""
+        if self == Location.of(None):
+            return []
+        in_folder = self.database is not None and self.database.name == "mlflow.db"
+        return [f"tracking.uri={self.folder if in_folder else self.shown}"]
+
+    def create_database(self) -> None:
+        """Under a temporary name, so that a process killed halfway leaves no broken store. Hold the store's lock."""
+        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+        assert self.database is not None
+        draft = self.state / "new.db"
+        for leftover in self.state.glob("new.db*"):
+            leftover.unlink()
+        SqlAlchemyStore(f"{_SQLITE}{draft}", str(self.artifacts)).engine.dispose()
+        draft.rename(self.database)
+
+    def follow_move(self) -> None:
+        """MLflow stores absolute artifact paths. Point them at this folder if it was moved or copied."""
+        assert self.database is not None
+        with closing(sqlite3.connect(self.database, timeout=60)) as connection, connection:
+            query = "SELECT experiment_id, artifact_location FROM experiments"
+            for experiment, old in connection.execute(query).fetchall():
+                new = str(self.artifacts / Path(old).name)
+                if old != new and Path(old).parent.name == "artifacts" and Path(new).is_dir():
+                    update = "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?) WHERE experiment_id = ?"
+                    connection.execute(update, (new, len(old) + 1, experiment))
+                    update = "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?"
+                    connection.execute(update, (new, experiment))
