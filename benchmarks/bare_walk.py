@@ -8,9 +8,9 @@ from numba import njit, uint64
 from oms import TabularEnvironment
 from oms.helpers.arrays import Ints
 from oms.planning.exact import solve
-from oms.planning.mdp import MDP
 from oms.simulation.alias import build_sampler
 from oms.simulation.kernel import _sfc64, seeded
+from oms.truth.mdps import revealed
 
 
 @njit
@@ -29,7 +29,7 @@ def _walk(slots: Ints, mask: int, generator: np.ndarray, steps: int) -> Ints:
 
 def steps_per_second(env: TabularEnvironment, steps: int) -> float:
     """Under the optimal policy, with the engine's generator and alias tables, every row padded to one width."""
-    sampler, rows = build_sampler(env), np.arange(env.states) * env.actions + solve(MDP.of(env)).policy
+    sampler, rows = build_sampler(env), np.arange(env.states) * env.actions + solve(revealed(env)).policy
     widths = np.diff(sampler.first_slot)[rows]
     width = int(widths.max())
     threshold, below, above = sampler.slots[

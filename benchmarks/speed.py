@@ -19,10 +19,11 @@ from common import row
 import oms
 from oms import agents, environments, models
 from oms.planning import confidence, evi_kernel
-from oms.planning.mdp import MDP
 from oms.simulation.growing_engine import GrowingEngine
 from oms.simulation.run import Run
 from oms.simulation.stepped_run import SteppedRun
+from oms.simulation.tables import tables_of
+from oms.truth.mdps import revealed
 from oms.truth.problem import Problem
 
 BILLION = 10**9
@@ -41,7 +42,7 @@ def peer_rate(env: oms.TabularEnvironment, horizon: int) -> float:
 
 
 def as_json(env: oms.TabularEnvironment) -> dict[str, Any]:
-    mdp = MDP.of(env)
+    mdp = revealed(env)
     rows = [mdp.transitions[[pair]] for pair in range(mdp.rewards.size)]
     moves = [list(zip(pair.data.tolist(), pair.indices.tolist(), strict=True)) for pair in rows]
     return {
@@ -150,7 +151,9 @@ def long_run(horizon: int) -> None:
     run.advance()
     engine: Any = run.driver
     counts = (engine.edge_counts + engine.fresh_edge_counts).tolist()
-    exact = sum(count * Fraction(reward) for count, reward in zip(counts, engine.problem.tables.rewards, strict=True))
+    exact = sum(
+        count * Fraction(reward) for count, reward in zip(counts, tables_of(engine.problem).rewards, strict=True)
+    )
     assert sum(counts) == horizon
     assert engine.statistics().visits.sum() == engine.edge_counts.sum()
     assert abs(Fraction(engine.totals()[0]) - exact) <= exact * Fraction(1, 2**51)  # the last bit of a float

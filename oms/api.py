@@ -15,7 +15,8 @@ from oms.models.base import ModelSequence
 from oms.result import Result
 from oms.simulation.run import Run
 from oms.simulation.stepper import Stepper
-from oms.truth.inspection import describe_in_full, problem_warnings
+from oms.truth.cautions import problem_warnings
+from oms.truth.inspection import describe_in_full
 from oms.truth.problem import Models, Problem, checked_models
 
 Points = Annotated[Count, Field(le=10_000)]

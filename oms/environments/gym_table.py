@@ -14,10 +14,6 @@ from scipy.special import bdtr, bdtrc
 
 from oms.environments.gym_spaces import Flattener
 from oms.environments.tabular import TabularEnvironment
-from oms.errors import PlanningError
-from oms.helpers import corrections
-from oms.planning.exact import solve
-from oms.planning.mdp import MDP
 
 # Any other wrapper might change what the transition table says.
 _HARMLESS_WRAPPERS = (wrappers.TimeLimit, wrappers.OrderEnforcing, wrappers.PassiveEnvChecker)
@@ -60,30 +56,18 @@ class Table:
         return [(p, (self._shown(reached), reward, bool(ends))) for p, reached, reward, ends in row[key]]
 
     def tabulate(self, reward_range: tuple[float, float] | None) -> TabularEnvironment:
-        converted, taxed = self._tabulate(0.0, reward_range), self._tabulate(1.0, None)
-        try:
-            with corrections.recording(set()):  # no result depends on this
-                if solve(MDP.of(converted)).gain > solve(MDP.of(taxed)).gain + 1e-9:
-                    return converted
-        except PlanningError:
-            return converted
-        warning = (
-            "as a continuing task, every policy that avoids the penalties earns the same: "
-            "finishing an episode is worth no more than never finishing one"
-        )
-        return dataclasses.replace(converted, warnings=(warning,))
-
-    def _tabulate(self, finishing_cost: float, reward_range: tuple[float, float] | None) -> TabularEnvironment:
-        start = [(p, shown, shown) for shown, p in self.start.items()]
+        start, actions = [(p, shown, shown) for shown, p in self.start.items()], range(len(self.actions))
 
         def step(state: Any, action: int) -> list[tuple[float, Any, Any, float]]:
             outcomes = []
             for p, (reached, reward, ends) in self.outcomes(state, action):
                 following = start if ends else [(1.0, reached, reached)]
-                outcomes += [(p * q, s, o, reward - finishing_cost * ends) for q, s, o in following]
+                outcomes += [(p * q, s, o, reward) for q, s, o in following]
             return outcomes
 
-        return TabularEnvironment.from_function(start, step, len(self.actions), reward_range=reward_range)
+        env = TabularEnvironment.from_function(start, step, len(actions), reward_range=reward_range)
+        ending = [[sum(p * ends for p, (*_, ends) in self.outcomes(s, a)) for a in actions] for s in env.state_names]
+        return dataclasses.replace(env, finishing=np.array(ending))
 
     def is_same_as(self, other: Any) -> bool:
         tables = ((env.P, env.initial_state_distrib) for env in (self.env, other))

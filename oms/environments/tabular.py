@@ -65,6 +65,7 @@ class TabularEnvironment:
     action_names: Sequence[str] = ()
     warnings: tuple[str, ...] = ()
     state_names: Sequence[Any] = ()
+    finishing: Floats | None = None  # (states, actions): the chance that an episode ends, where there were episodes
 
     @classmethod
     def from_function(

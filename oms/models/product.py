@@ -1,7 +1,7 @@
 """A model tabulated against an environment: every (memory, hidden state) that can occur, and how they follow."""
 
 from array import array
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -69,6 +69,9 @@ class Product:
             if (here == before).all():
                 break
         return not here.any()
+
+
+Told = Product | Sequence[Hashable] | None  # a model's table, the states that a user has listed, or nothing
 
 
 def tabulate(env: TabularEnvironment, model: Model) -> Product:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from oms.environments.tabular import Outcomes, TabularEnvironment
 from oms.helpers.arrays import Bools, Floats, Ints, owners, sums
 from oms.helpers.graphs import components, reachable
 
@@ -29,17 +28,10 @@ class MDP:
     unmerged: Moves | None = None  # what the two tables were summed from, which rounded them
 
     @classmethod
-    def from_outcomes(cls, outcomes: Outcomes, actions: int, start: Floats) -> "MDP":
-        states, pair = len(start), outcomes.state * actions + outcomes.action
-        transitions = csr_array((outcomes.probability, (pair, outcomes.next_state)), shape=(states * actions, states))
-        rewards = sums(pair, outcomes.probability * outcomes.reward, states * actions)
-        moves = Moves(pair, outcomes.next_state, outcomes.probability, outcomes.reward)
-        return cls(transitions, rewards.reshape(states, actions), start, moves)
-
-    @classmethod
-    def of(cls, env: TabularEnvironment) -> "MDP":
-        """The environment with its hidden state revealed."""
-        return cls.from_outcomes(env.outcomes, env.actions, sums(env.start.state, env.start.probability, env.states))
+    def from_moves(cls, moves: Moves, actions: int, start: Floats) -> "MDP":
+        (pair, next_state, chance, reward), states = moves, len(start)
+        transitions = csr_array((chance, (pair, next_state)), shape=(states * actions, states))
+        return cls(transitions, sums(pair, chance * reward, states * actions).reshape(states, actions), start, moves)
 
     @property
     def states(self) -> int:
@@ -73,8 +65,7 @@ class MDP:
     def played_at_random(self) -> "MDP":
         """The chain of uniform play, as an MDP with one action."""
         pair, next_state, chance, reward = self.moves
-        outcomes = Outcomes(pair // self.actions, 0 * pair, chance / self.actions, next_state, next_state, reward)
-        return MDP.from_outcomes(outcomes, 1, self.start)
+        return MDP.from_moves(Moves(pair // self.actions, next_state, chance / self.actions, reward), 1, self.start)
 
     def restricted(self, kept: Bools) -> "MDP":
         """The MDP on a set of states that no transition leaves, started uniformly."""

@@ -8,10 +8,11 @@ from oms.agents.base import Agent
 from oms.environments.tabular import TabularEnvironment
 from oms.experience import Events, JointEvents
 from oms.helpers.arrays import Ints
-from oms.policy import Steps
+from oms.models.policies import Steps
 from oms.simulation import kernel
 from oms.simulation.driver import Driver, streams
 from oms.simulation.roster import Roster
+from oms.simulation.tables import tables_of
 from oms.truth.problem import Problem
 
 
@@ -29,7 +30,7 @@ class Engine(Driver):
 
     def __init__(self, problem: Problem, agent: Agent, seed: int) -> None:
         assert isinstance(problem.env, TabularEnvironment)
-        self.problem, tables = problem, problem.tables
+        self.problem, tables = problem, tables_of(problem)
         entry, self.world = draw_start(problem.env, seed)
         self.nodes = tables.first_node + [graph.first_node[entry] for graph in tables.graphs]
         self.fresh_edge_counts, self.edge_counts = np.zeros((2, tables.first_edge[-1]), dtype=np.int64)
@@ -41,7 +42,7 @@ class Engine(Driver):
 
     def advance(self, budget: int) -> None:
         """Play at most `budget` steps of one phase."""
-        tables = self.problem.tables
+        tables = tables_of(self.problem)
         index = (self.phase or self.begin_phase()).model
         chain = tables.models[index].chain
         view = kernel.View(self._states_at_nodes(index), chain, int(tables.first_node[chain]), self.grace(index))
@@ -59,31 +60,31 @@ class Engine(Driver):
 
     def settle(self) -> None:
         assert self.last_phase is not None
-        tables, own = self.problem.tables, self._events_of(self.last_phase.model)
+        tables, own = tables_of(self.problem), self._events_of(self.last_phase.model)
         counts = (self.fresh_edge_counts, self.edge_counts, self.counts, self.own_counts)
         kernel.hand_over(*counts, tables.event_start, tables.edge_events, (own.start, own.stop))
 
     def totals(self) -> tuple[float, float | None]:
         """The reward in the environment's units, and the sum of gaps. From integer counts, neither drifts."""
-        last = slice(self.problem.tables.first_edge[-2], None)
-        return self.problem.tables.totals(self.edge_counts[last] + self.fresh_edge_counts[last])
+        last = slice(tables_of(self.problem).first_edge[-2], None)
+        return tables_of(self.problem).totals(self.edge_counts[last] + self.fresh_edge_counts[last])
 
     @property
     def names(self) -> list[str]:
         return [model.name for model in self.problem.models]
 
     def current_id(self, model: int) -> int:
-        tables, table = self.problem.tables, self.problem.tables.models[model]
+        tables, table = tables_of(self.problem), tables_of(self.problem).models[model]
         return int(table.state_of[self.nodes[table.chain] - tables.first_node[table.chain]])
 
     def states(self, model: int) -> int:
         if self.rosters[model].is_open:
-            left = self.problem.tables.models[model].events.pair[self.counts[self._events_of(model)] > 0]
+            left = tables_of(self.problem).models[model].events.pair[self.counts[self._events_of(model)] > 0]
             self.rosters[model].meet_all(np.append(left // self.actions, self.current_id(model)))
         return super().states(model)
 
     def events(self, model: int, *, own: bool) -> Events:
-        table, roster = self.problem.tables.models[model], self.rosters[model]
+        table, roster = tables_of(self.problem).models[model], self.rosters[model]
         counts = (self.own_counts if own else self.counts)[self._events_of(model)]
         if roster.is_open:
             return roster.translate(Events(*table.events[:4], counts), self.actions)
@@ -93,7 +94,7 @@ class Engine(Driver):
     def _states_at_nodes(self, model: int) -> Ints:
         roster = self.rosters[model]
         if model not in self.views or self.views[model][0] != (roster.size, roster.is_open):
-            states = roster.numbers(self.problem.tables.models[model].state_of)
+            states = roster.numbers(tables_of(self.problem).models[model].state_of)
             self.views[model] = (roster.size, roster.is_open), states
         return self.views[model][1]
 
@@ -103,13 +104,13 @@ class Engine(Driver):
         return product.labels
 
     def steps_seen(self, model: int) -> Steps:
-        nodes, next_nodes, outcomes, _ = self._edges_taken(self.problem.tables.models[model].chain)
-        states, taken = self._states_at_nodes(model), self.problem.tables.graphs[0].env.outcomes.take(outcomes)
+        nodes, next_nodes, outcomes, _ = self._edges_taken(tables_of(self.problem).models[model].chain)
+        states, taken = self._states_at_nodes(model), tables_of(self.problem).graphs[0].env.outcomes.take(outcomes)
         return Steps(states[nodes], taken.action, states[next_nodes], taken.observation, taken.reward)
 
     def _edges_taken(self, chain: int) -> tuple[Ints, Ints, Ints, Ints]:
         """The node, the next node, the outcome and the count of each."""
-        tables, graph = self.problem.tables, self.problem.tables.graphs[chain]
+        tables, graph = tables_of(self.problem), tables_of(self.problem).graphs[chain]
         counts = self.edge_counts[tables.first_edge[chain] : tables.first_edge[chain + 1]]
         edges = np.flatnonzero(counts)
         nodes = np.searchsorted(graph.edge_start, edges, side="right") - 1
@@ -120,7 +121,7 @@ class Engine(Driver):
         self.own_counts[self._events_of(model)] = 0
 
     def joint_events(self) -> list[JointEvents]:
-        tables, joint = self.problem.tables, []
+        tables, joint = tables_of(self.problem), []
         for chain, graph in enumerate(tables.graphs):
             members = [index for index, model in enumerate(tables.models) if model.chain == chain]
             if not members:
@@ -136,5 +137,5 @@ class Engine(Driver):
         return joint
 
     def _events_of(self, model: int) -> slice:
-        table = self.problem.tables.models[model]
+        table = tables_of(self.problem).models[model]
         return slice(table.first_event, table.first_event + len(table.events.pair))

@@ -9,13 +9,14 @@ from oms.environments.tabular import TabularEnvironment
 from oms.errors import InputError
 from oms.experience import Events, JointEvents
 from oms.models.base import own_copy
-from oms.policy import Steps
+from oms.models.policies import Steps
 from oms.simulation import kernel
 from oms.simulation.catalogue import Catalogue, first_memory
 from oms.simulation.driver import Driver
 from oms.simulation.engine import draw_start
 from oms.simulation.link_order import LinkOrder
 from oms.simulation.memo import GrowingMemo
+from oms.simulation.tables import tables_of
 from oms.truth.problem import Problem
 
 _UPDATES_PER_CALL = 20_000  # so that signals and time limits are seen
@@ -28,7 +29,7 @@ class GrowingEngine(Driver):
     longest_call = 2**20  # steps
 
     def __init__(self, problem: Problem, agent: Agent, seed: int) -> None:
-        env, tables = problem.env, problem.tables
+        env, tables = problem.env, tables_of(problem)
         assert isinstance(env, TabularEnvironment)
         self.problem = problem
         entry, self.world = draw_start(env, seed)
@@ -46,7 +47,7 @@ class GrowingEngine(Driver):
 
     def advance(self, budget: int) -> None:
         """Play at most `budget` steps of one phase."""
-        memo, tables, status = self.memo, self.problem.tables, self.memo.arrays.status
+        memo, tables, status = self.memo, tables_of(self.problem), self.memo.arrays.status
         if self.phase is None:
             self.begin_phase()
             status[kernel.UNPLANNED_STEPS], self.known_allowance = 0, self.rules.constant
@@ -71,7 +72,7 @@ class GrowingEngine(Driver):
             self.end_phase(stop, with_random_steps=status[kernel.UNPLANNED_STEPS] > 0)
 
     def totals(self) -> tuple[float, float | None]:
-        return self.problem.tables.totals(self.edge_counts)
+        return tables_of(self.problem).totals(self.edge_counts)
 
     @property
     def names(self) -> list[str]:

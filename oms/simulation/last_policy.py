@@ -4,7 +4,8 @@ import numpy as np
 
 from oms.environments.live import Environment
 from oms.models.base import Model
-from oms.policy import Policy, policy_of
+from oms.models.policies import policy_of
+from oms.policy import Policy
 from oms.simulation.driver import Driver
 
 MOST_STATES = 500

@@ -1,18 +1,14 @@
 """Which of a model's states an agent plans on, and under which numbers."""
 
-from collections.abc import Hashable, Sequence
-
 import numpy as np
 
 from oms.experience import Events
 from oms.helpers import corrections
 from oms.helpers.arrays import Ints
 from oms.models.base import Model
-from oms.models.product import Product
+from oms.models.product import Product, Told
 from oms.simulation.kernel import STARTING_UP, UNPLANNED
 from oms.simulation.reach import Reach
-
-Told = Product | Sequence[Hashable] | None  # a model's table, the states that a user has listed, or nothing
 
 _UNMET = -2
 

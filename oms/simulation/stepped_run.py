@@ -19,6 +19,7 @@ from oms.simulation import kernel
 from oms.simulation.driver import streams
 from oms.simulation.engine import draw_start
 from oms.simulation.stepper import Stepper
+from oms.simulation.tables import tables_of
 from oms.truth.problem import Problem
 
 
@@ -48,13 +49,13 @@ class _TabularWorld:
     def __init__(self, problem: Problem, env: TabularEnvironment, seed: int) -> None:
         self.problem = problem
         entry, self.generator = draw_start(env, seed)
-        self.node = int(problem.tables.first_node[-1] + problem.tables.graphs[-1].first_node[entry])
+        self.node = int(tables_of(problem).first_node[-1] + tables_of(problem).graphs[-1].first_node[entry])
         self.hidden, shown = int(env.start.state[entry]), env.start.observation[entry]
         self.observation: Any = None if shown == NO_OBSERVATION else env.observations[shown]
         self.edge_counts: Counter[int] = Counter()
 
     def step(self, action: int) -> float:
-        tables = self.problem.tables
+        tables = tables_of(self.problem)
         env, sampler = tables.graphs[-1].env, tables.sampler
         row = self.hidden * env.actions + action
         outcome = kernel.draw_outcome(sampler.first_slot, sampler.slots, row, self.generator)
@@ -65,7 +66,7 @@ class _TabularWorld:
         return float(env.outcomes.reward[outcome])
 
     def totals(self) -> tuple[float, float | None]:
-        tables = self.problem.tables
+        tables = tables_of(self.problem)
         edges, counts = np.array(list(self.edge_counts)) - tables.first_edge[-2], list(self.edge_counts.values())
         return fsum(tables.rewards[edges] * counts), None if tables.gaps is None else fsum(tables.gaps[edges] * counts)
 

@@ -1,6 +1,7 @@
 """The engine's fixed tables. Models are joined into one chain, so that a step costs the same for one or many."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from oms.models.beliefs import HiddenState
 from oms.models.product import Graph, Product, tabulate
 from oms.simulation.alias import build_sampler
 from oms.simulation.kernel import Chains, Sampler
+from oms.truth.problem import Problem
 from oms.truth.reference import Reference
 
 JOINT_EDGES = 500_000  # beyond this a chain falls out of the caches, and a second one is cheaper
@@ -46,7 +48,19 @@ class Tables:
         return float((counts * self.rewards).sum()), None if self.gaps is None else float((counts * self.gaps).sum())
 
 
-def build_tables(env: TabularEnvironment, products: list[Product], reference: Reference | None) -> Tables:
+_built: WeakKeyDictionary[Problem, Tables] = WeakKeyDictionary()
+
+
+def tables_of(problem: Problem) -> Tables:
+    """Of all models; if some have no table, of the environment alone. All runs of a problem share them."""
+    if problem not in _built:
+        assert isinstance(problem.env, TabularEnvironment)
+        products = [product for product in problem.products if product] if problem.is_tabulated else []
+        _built[problem] = _build(problem.env, products, problem.reference)
+    return _built[problem]
+
+
+def _build(env: TabularEnvironment, products: list[Product], reference: Reference | None) -> Tables:
     scored = reference.product if reference else tabulate(env, HiddenState())
     graphs, members = _join_all([product.graph for product in [*products, scored]])
     reference_nodes = members.pop()[1]

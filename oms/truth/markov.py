@@ -15,6 +15,7 @@ from oms.models.product import Product
 from oms.planning.exact import RARE
 from oms.planning.mdp import MDP
 from oms.truth.histories import Counterexample, HistorySearch, Vector
+from oms.truth.mdps import mdp_of
 
 _ROUNDING = 1e-14  # relative
 _UNCOMMON = 1e-4  # a few such chances in a row are below the rounding
@@ -69,7 +70,7 @@ def induced_mdp(product: Product, witnesses: dict[int, Vector] | None = None) ->
         next_state=product.state[graph.next_node[ranges(graph.edge_start[nodes], sizes)]],
     )
     start = sums(product.state[graph.first_node], env.start.probability, int(product.state.max()) + 1)
-    return MDP.from_outcomes(outcomes, env.actions, start)
+    return mdp_of(outcomes, env.actions, start)
 
 
 def _nodes_agree(product: Product) -> bool:

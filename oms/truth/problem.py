@@ -13,9 +13,7 @@ from oms.environments.tabular import TabularEnvironment
 from oms.errors import InputError, PlanningError, TooLargeError
 from oms.helpers import limits
 from oms.models.base import Model, ModelSequence
-from oms.models.product import Product, tabulate
-from oms.simulation.roster import Told
-from oms.simulation.tables import Tables, build_tables
+from oms.models.product import Product, Told, tabulate
 from oms.truth.bracket.cache import bracket_of, is_cached
 from oms.truth.bracket.controller import Controller
 from oms.truth.bracket.search import Bracket
@@ -161,12 +159,6 @@ class Problem:
             return alone, controller.policy
         alone.products = [self.reference.product.including_start_up()]
         return alone, self.reference.solution.policy
-
-    @cached_property
-    def tables(self) -> Tables:
-        """The tables of all models; if some have none, those of the environment alone."""
-        assert isinstance(self.env, TabularEnvironment)
-        return build_tables(self.env, [p for p in self.products if p] if self.is_tabulated else [], self.reference)
 
 
 def check_environment(env: Environment) -> None:

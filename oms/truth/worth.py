@@ -15,6 +15,7 @@ from oms.helpers.graphs import reachable
 from oms.models.product import Product
 from oms.planning.mdp import MDP
 from oms.truth import chains
+from oms.truth.mdps import mdp_of
 
 _WORK, _WORK_FOR_ALL = 10**9, 5 * 10**9  # entries swept for one model, and for a whole set: a second, and five
 _MOST_STARTS, _CLIMBS, _SWEEPS = 16, 150, 6
@@ -27,7 +28,7 @@ def worth(product: Product, models: int) -> float | None:
     graph, env = product.graph, product.graph.env
     outcomes, nodes = env.outcomes.take(graph.edge_outcome), len(graph.hidden)
     start = sums(graph.first_node, env.start.probability, nodes)
-    joined = MDP.from_outcomes(outcomes._replace(state=graph.edge_node, next_state=graph.next_node), env.actions, start)
+    joined = mdp_of(outcomes._replace(state=graph.edge_node, next_state=graph.next_node), env.actions, start)
     work = min(_WORK, max(_WORK_FOR_ALL // models, _WORK // 100))
     starts = min(_MOST_STARTS, work // (2 * _CLIMBS * _SWEEPS * joined.transitions.nnz))
     if starts == 0:

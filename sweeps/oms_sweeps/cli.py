@@ -78,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(command: str, options: list[str] | argparse.Namespace) -> int:
-    from oms.errors import InputError, PlanningError
+    from oms import InputError, PlanningError
 
     module = importlib.import_module(f"oms_sweeps.commands.{command}")
     try:

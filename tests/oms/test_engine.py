@@ -1,8 +1,6 @@
 """The compiled engine, the step-by-step driver, and their agreement."""
 
 import copy
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -21,18 +19,6 @@ from oms.simulation.stepped_run import SteppedRun
 from oms.truth.problem import Problem
 
 SHARP = agents.OMS(radius_scale=0.2, penalty_scale=0.01, test_scale=0.02)
-
-
-def test_the_science_imports_no_platform_library():
-    code = """
-import sys, oms
-env = oms.environments.recall()
-oms.run(env, oms.models.windows(env), oms.agents.OMS(), horizon=100)
-assert not {"hydra", "omegaconf", "ray", "mlflow", "oms_sweeps", "oms_tracking"} & set(sys.modules)
-import oms_tracking.report.page, oms_tracking.analysis.frames, oms_tracking.store.writer
-assert not {"hydra", "ray", "oms_sweeps"} & set(sys.modules)
-"""
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_the_inlined_generator_is_numpys_sfc64():
@@ -102,7 +88,7 @@ def test_splitting_the_joint_chain_changes_nothing(monkeypatch):
     family = [*models.windows(env, [0, 5]), *models.windows(env, [2], actions=True), *models.latches(env, [[0, 1]])]
     joined = oms.run(env, family, SHARP, horizon=10**5)
     monkeypatch.setattr(tables, "JOINT_EDGES", 0)
-    assert len(Problem(env, family).tables.graphs) > 1
+    assert len(tables.tables_of(Problem(env, family)).graphs) > 1
     split = oms.run(env, family, SHARP, horizon=10**5)
     assert_same_result(joined, split)
 

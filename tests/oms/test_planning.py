@@ -16,6 +16,7 @@ from oms.planning.maximisers import best_transitions
 from oms.planning.mdp import MDP
 from oms.planning.sampling import draw_mdp, solve_dense
 from oms.planning.sparse_sampling import draw_sparse_mdp, solve_sparse
+from oms.truth.mdps import revealed
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
 
@@ -162,7 +163,7 @@ def test_exact_gain_of_any_mdp_against_a_linear_program(rng, by_policy_iteration
 
 
 def test_exact_gain_of_a_slowly_mixing_chain():
-    assert exact.solve(MDP.of(environments.riverswim(2000))).gain == pytest.approx(3 / 7, abs=1e-10)
+    assert exact.solve(revealed(environments.riverswim(2000))).gain == pytest.approx(3 / 7, abs=1e-10)
 
 
 @given(rngs)

@@ -13,7 +13,7 @@ import webbrowser
 
 import psutil
 
-from oms.errors import InputError
+from oms import InputError
 from oms_tracking.store.client import Store
 
 _HOST = "127.0.0.1"

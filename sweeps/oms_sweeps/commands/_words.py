@@ -4,7 +4,7 @@ import argparse
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from oms.errors import InputError
+from oms import InputError
 from oms_tracking.store.client import Store
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from oms.errors import InputError
+from oms import InputError
 from oms_sweeps.commands._words import selected_study
 from oms_tracking.analysis.frames import Results, as_csv, write_table
 

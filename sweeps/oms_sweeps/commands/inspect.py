@@ -3,8 +3,7 @@
 import json
 from typing import Any
 
-from oms.errors import InputError
-from oms.policy import Policy
+from oms import InputError, Policy
 from oms_sweeps.config.composer import Composer, argument_parser
 from oms_sweeps.config.expansion import Request
 from oms_sweeps.jobs.building import Builder

@@ -22,7 +22,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from oms.errors import InputError
+from oms import InputError
 from oms_sweeps.config.schema import Settings, unknown
 from oms_sweeps.config.yaml_source import UserSource
 

@@ -10,8 +10,8 @@ from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 from pydantic import TypeAdapter, ValidationError
 
-from oms.errors import InputError
-from oms.helpers import limits
+from oms import InputError
+from oms.hosting import limits
 from oms_sweeps.config.composer import Composer, resolve
 from oms_sweeps.config.schema import OPERATIONAL, Seed, Settings, settings_of
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from omegaconf import OmegaConf
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
-from oms.errors import InputError
-from oms.helpers.settings import Count, Effort, Horizon, Natural, Positive
+from oms import InputError
+from oms.hosting import Count, Effort, Horizon, Natural, Positive
 from oms_tracking.store.records import FORMAT, Configuration, flatten, require_readable
 
 _Text = Annotated[str, StringConstraints(min_length=1, max_length=250)]

@@ -6,8 +6,8 @@ from typing import Any
 from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep, Transformer
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from oms.errors import InputError
-from oms.helpers import limits
+from oms import InputError
+from oms.hosting import limits
 
 Dimension = dict[str, Any]  # {"choices": [...]}, or {"low", "high", "log", "step", "integer"}
 _MAX_CHOICES = 1_000

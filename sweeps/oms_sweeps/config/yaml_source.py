@@ -10,8 +10,8 @@ from hydra.plugins.config_source import ConfigLoadError, ConfigResult, ConfigSou
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from oms.errors import InputError
-from oms.helpers.text import read_text
+from oms import InputError
+from oms.hosting import read_text
 
 _SUFFIXES = (".yaml", ".yml")
 

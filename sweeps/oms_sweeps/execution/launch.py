@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from filelock import FileLock, Timeout
 
-from oms.errors import InputError
-from oms.version import NUMERICS
+from oms import InputError
+from oms.hosting import NUMERICS
 from oms_sweeps.config.schema import Settings, config_yaml
 from oms_sweeps.execution import interrupts
 from oms_sweeps.execution.executor import Executor

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import psutil
 
-from oms.errors import InputError
+from oms import InputError
 from oms_sweeps.config.schema import Ray
 from oms_sweeps.execution import interrupts, janitor, local_ray
 from oms_sweeps.jobs.worker import Failed, Finished, Lost, Task, Update, play, play_remotely

@@ -14,8 +14,8 @@ import optuna
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
-from oms.errors import InputError
-from oms.helpers import limits
+from oms import InputError
+from oms.hosting import limits
 from oms_sweeps.config import search_space
 from oms_sweeps.config.composer import edited
 from oms_sweeps.config.expansion import MAX_CONFIGURATIONS, MAX_JOBS, Request
@@ -25,8 +25,8 @@ from oms_sweeps.execution.launch import Launch
 from oms_sweeps.execution.progress import say
 from oms_sweeps.jobs.freezing import Entries, freeze, validate
 from oms_sweeps.jobs.snapshot import Snapshot
+from oms_tracking.analysis.metrics import MAXIMISED, METRICS, number
 from oms_tracking.analysis.study import Study
-from oms_tracking.report.tables import MAXIMISED, METRICS, number
 from oms_tracking.store.client import write_atomically
 from oms_tracking.store.records import Manifest
 from oms_tracking.store.sweep import Sweep

@@ -14,17 +14,18 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from oms.agents.base import Agent, check_models
-from oms.agents.baselines import Optimal, Random
-from oms.environments.live import Environment, LiveEnvironment
-from oms.environments.tabular import TabularEnvironment
-from oms.errors import InputError
-from oms.helpers.corrections import Correction, note, recording
-from oms.helpers.randomness import seeded
-from oms.models.base import Model, ModelSequence
-from oms.simulation.stepped_run import SteppedRun
-from oms.truth.inspection import describe, describe_in_full
-from oms.truth.problem import Problem, check_environment
+from oms import Agent, InputError, Model, TabularEnvironment
+from oms.hosting import (
+    Environment,
+    Problem,
+    check_environment,
+    check_run,
+    corrections,
+    describe,
+    describe_in_full,
+    seeded,
+)
+from oms.models import ModelSequence
 from oms_sweeps.config.schema import explain, unknown
 from oms_sweeps.jobs.snapshot import is_path_key
 from oms_tracking.store.records import Configuration, digest
@@ -39,7 +40,7 @@ _UNREPEATABLE = (
 @dataclass
 class _Cached:
     problem: Problem
-    corrections: set[Correction]
+    corrections_met: set[corrections.Correction]
     truths: dict[tuple[int, float], dict[str, Any]] = field(default_factory=dict)
 
 
@@ -58,9 +59,9 @@ class Builder:
         return self._cached().problem
 
     @property
-    def corrections(self) -> set[Correction]:
+    def corrections_met(self) -> set[corrections.Correction]:
         """Those that building the problem and its ground truth has met so far."""
-        return self._cached().corrections
+        return self._cached().corrections_met
 
     def agent(self) -> Agent:
         agent = self._build("algorithm", self.config["algorithm"])
@@ -71,7 +72,7 @@ class Builder:
     def truth(self) -> dict[str, Any]:
         key, cached = self._horizon_and_delta(), self._cached()
         if key not in cached.truths:
-            with recording(cached.corrections):
+            with corrections.recording(cached.corrections_met):
                 cached.truths[key] = describe(cached.problem, *key)
         return cached.truths[key]
 
@@ -86,14 +87,8 @@ class Builder:
         """Raise what a user can mend in the config. A bug in their code is left for its job to report."""
         try:
             agent, problem = self.agent(), self.problem
-            if isinstance(agent, Optimal):
-                with recording(self.corrections):
-                    problem = problem.with_optimal_policy[0]
-            check_models(agent, len(problem.models), unbounded=problem.sequence is not None)
-            if isinstance(problem.env, LiveEnvironment):
-                _try_out(problem)
-            else:
-                _ = problem.products  # tabulating a model checks it
+            with corrections.recording(self.corrections_met):
+                check_run(problem, agent)
         except InputError:
             raise
         except Exception:
@@ -106,8 +101,8 @@ class Builder:
         if key not in _problems:
             while len(_problems) >= _CACHED_PROBLEMS:
                 del _problems[next(iter(_problems))]
-            with recording(corrections := set[Correction]()):
-                _problems[key] = _Cached(self._new_problem(), corrections)
+            with corrections.recording(met := set[corrections.Correction]()):
+                _problems[key] = _Cached(self._new_problem(), met)
         return _problems[key]
 
     def _new_problem(self) -> Problem:
@@ -133,7 +128,7 @@ class Builder:
             if is_drawn and not env.is_same_as(self._draw("env", option, seed=0)[0]):
                 is_drawn, notes = False, [_UNREPEATABLE]
         if is_drawn:
-            note("drawn")
+            corrections.note("drawn")
             notes.append("it is random when built, so every run has the one of a fixed seed")
         if isinstance(env, TabularEnvironment):
             return replace(env, warnings=(*env.warnings, *notes)) if notes else env
@@ -143,7 +138,7 @@ class Builder:
     def _family(self, key: str, option: dict[str, Any], env: Environment) -> Any:
         family, is_drawn = self._draw(key, option, env, seed=0)
         if is_drawn:
-            note("drawn")
+            corrections.note("drawn")
         return family
 
     def _draw(self, key: str, option: dict[str, Any], *env: Any, seed: int) -> tuple[Any, bool]:
@@ -200,11 +195,6 @@ class Builder:
             _write_once(folder / path, self.files[name])
         sys.path[:] = [str(folder), *(entry for entry in sys.path if not entry.startswith(scratch))]
         importlib.invalidate_caches()
-
-
-def _try_out(problem: Problem) -> None:
-    """A few random steps show most rewards out of range, and models that do not fit the observations."""
-    SteppedRun(problem, Random(), seed=0).advance(8)
 
 
 def without_scratch_paths(traceback: str, configuration: Configuration) -> str:

@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from oms.errors import InputError
-from oms.helpers.text import read_bytes
-from oms.version import NUMERICS
+from oms import InputError
+from oms.hosting import NUMERICS, read_bytes
 from oms_sweeps.config.schema import Config
 from oms_tracking.store.records import Configuration, digest
 

@@ -16,9 +16,8 @@ from pathlib import Path
 from types import FrameType
 
 import oms
-from oms.errors import InputError, PlanningError
-from oms.simulation.run import Run
-from oms.version import NUMERICS
+from oms import InputError, PlanningError
+from oms.hosting import NUMERICS, Run
 from oms_sweeps.jobs.building import Builder, without_scratch_paths
 from oms_tracking.store.records import CORRECTIONS, Job, RunData, digest
 
@@ -115,7 +114,7 @@ def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Updat
 
 
 def _corrections(builder: Builder, run: Run) -> dict[str, str]:
-    met = builder.corrections | run.corrections_met()
+    met = builder.corrections_met | run.corrections_met()
     return {CORRECTIONS: ",".join(sorted(met))} if met else {}
 
 

@@ -1,9 +1,8 @@
 """Each configuration's mean curves as MLflow metrics, so that the UI's own charts compare algorithms."""
 
+from oms_tracking.analysis.metrics import METRICS, against, seeds_text
 from oms_tracking.analysis.statistics import mean_and_half_width
 from oms_tracking.analysis.study import Group, Study
-from oms_tracking.report import tables
-from oms_tracking.report.tables import METRICS, seeds_text
 from oms_tracking.store.bulk import Curve
 from oms_tracking.store.records import DESCRIPTION, PARENT, digest
 from oms_tracking.store.writer import Writer
@@ -27,10 +26,8 @@ def write_means(writer: Writer, study: Study) -> None:
                 for child in list(store.search(f"tags.`{PARENT}` = '{old}'", sweep.experiment)):
                     client.set_tag(child.info.run_id, PARENT, run_id)
                 client.delete_run(old)
-            against = (
-                f" Regret is measured **{tables.against([group])}**." if group.regret_against == "upper_bound" else ""
-            )
-            note = f"Means over seeds with 95% t intervals. Seeds: {seeds_text(group)}.{against}"
+            caveat = f" Regret is measured **{against([group])}**." if group.regret_against == "upper_bound" else ""
+            note = f"Means over seeds with 95% t intervals. Seeds: {seeds_text(group)}.{caveat}"
             tags = {DESCRIPTION: note, "oms.regret_against": group.regret_against}
             client.set_tag(run_id, _AVERAGED, averaged)
             store.log(run_id, _means(group), group.configuration.config, tags, status)

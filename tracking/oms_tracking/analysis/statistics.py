@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtr, stdtrit
 
-from oms.helpers.arrays import Floats, Ints
+from oms.hosting import Floats, Ints
 
 RESAMPLES = 2_000
 _BATCH_ENTRIES = 500_000

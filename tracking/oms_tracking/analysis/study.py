@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from mlflow.entities import RunInfo
 
-from oms.errors import InputError
-from oms.helpers.arrays import Floats, Ints
-from oms.policy import Policy
+from oms import InputError, Policy
+from oms.hosting import Floats, Ints
 from oms_tracking.store.client import Store
 from oms_tracking.store.escaping import from_spreadsheet_text
 from oms_tracking.store.labels import describe, distinct, labels, settings_of, varying_keys

@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 import matplotlib
 
+from oms_tracking.analysis.metrics import best_metric
 from oms_tracking.analysis.study import Study
 from oms_tracking.report import tables
 from oms_tracking.report.figures import style
@@ -55,7 +56,7 @@ def build(study: Study, metric: str | None = None) -> dict[str, str | bytes]:
             sections.setdefault(drawing.section, []).append(shown)
             drawing.figure.clear()
 
-    measured = [(panel, tables.best_metric(panel.groups, metric)) for panel in study.panels]
+    measured = [(panel, best_metric(panel.groups, metric)) for panel in study.panels]
     rankings = [tables.ranking(*pair) for pair in measured]
     comparisons = [table for pair in measured if (table := tables.comparisons(*pair)).rows]
     lost = _lost_seeds(study)

@@ -1,52 +1,26 @@
 """Summaries, rankings and comparisons."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
 
-from oms.helpers.arrays import Floats
-from oms.policy import Policy
+from oms import Policy
+from oms.hosting import Floats
 from oms_tracking.analysis import statistics
+from oms_tracking.analysis.metrics import MAXIMISED, METRICS, against, number, ranked, seeds_text
 from oms_tracking.analysis.statistics import Estimate
-from oms_tracking.analysis.study import Group, Panel, Study
+from oms_tracking.analysis.study import Panel, Study
 from oms_tracking.report.text_table import Table
 
-METRICS = {"pseudo_regret": "pseudo-regret", "regret": "regret", "average_reward": "average reward", "score": "score"}
-MAXIMISED = ("average_reward", "score")
-UPPER_BOUND = "against an upper bound"
 _ALL_PAIRS_UP_TO = 12
 _POLICY_ROWS = 16
-
-
-def number(value: float) -> str:
-    return (f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}").replace("-", "−")
-
-
-def against(groups: Sequence[Group], separator: str = "; ") -> str:
-    """For regret against a bound, with how much of it may be owed to the bound and not to the agent."""
-    slack = max(group.slack for group in groups)
-    return UPPER_BOUND + f"{separator}up to {number(slack)} of it is the bracket's width" * bool(slack)
 
 
 def with_interval(estimate: Estimate, show: Callable[[float], str] = number) -> str:
     if estimate.low is None or estimate.high is None:
         return show(estimate.value)
     return f"{show(estimate.value)} [{show(estimate.low)}, {show(estimate.high)}]"
-
-
-def seeds_text(group: Group) -> str:
-    lost = [f"{len(seeds)} {word}" for word, seeds in (("failed", group.failed), ("missing", group.missing)) if seeds]
-    return str(len(group.runs)) + (f" ({', '.join(lost)})" if lost else "")
-
-
-def best_metric(groups: Sequence[Group], wanted: str | None = None) -> str:
-    """The wanted metric if all groups have it, else the least noisy one that they do."""
-    return next(name for name in [wanted, *METRICS] if name and all(name in group.curves for group in groups))
-
-
-def ranked(groups: Sequence[Group], metric: str) -> list[Group]:
-    return sorted(groups, key=lambda group: group.final(metric).mean(), reverse=metric in MAXIMISED)
 
 
 def summary(study: Study) -> Table:

@@ -18,7 +18,7 @@ from mlflow.entities import Metric, Param, Run, RunInfo, RunTag
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
-from oms.errors import InputError
+from oms import InputError
 from oms_tracking.store import owner
 from oms_tracking.store.bulk import BulkWriter, Curve
 from oms_tracking.store.escaping import mlflow_key

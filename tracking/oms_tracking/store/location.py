@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from oms.errors import InputError
+from oms import InputError
 from oms_tracking.store.records import FORMAT, digest
 
 DEFAULT_FOLDER = "oms-results"

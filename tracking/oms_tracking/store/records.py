@@ -9,9 +9,8 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from oms.errors import InputError
-from oms.helpers.corrections import EXPLANATIONS
-from oms.result import Result
+from oms import InputError, Result
+from oms.hosting import corrections
 from oms_tracking.store.escaping import spreadsheet_text
 
 FORMAT = 1
@@ -177,7 +176,7 @@ class RunData:
 
 def explain_corrections(versions: Mapping[str, str]) -> str:
     names = filter(None, versions.get(CORRECTIONS, "").split(","))
-    explanations: dict[Any, str] = EXPLANATIONS
+    explanations: dict[Any, str] = corrections.EXPLANATIONS
     return "; ".join(f"{name} ({explanations.get(name, 'of a later release')})" for name in names)
 
 

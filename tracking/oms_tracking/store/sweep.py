@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from mlflow.entities import Run, RunInfo
 
-from oms.errors import InputError
+from oms import InputError
 from oms_tracking.store import owner
 from oms_tracking.store.client import Store
 from oms_tracking.store.escaping import markdown_code

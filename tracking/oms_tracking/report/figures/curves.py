@@ -9,12 +9,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from oms.truth.theorem import Theorem1
+from oms.hosting import Theorem1
+from oms_tracking.analysis.metrics import METRICS, UPPER_BOUND, best_metric, number, ranked
 from oms_tracking.analysis.statistics import mean_and_half_width
 from oms_tracking.analysis.study import Group, Panel, Study
 from oms_tracking.report.figures import style
 from oms_tracking.report.figures.style import Drawing
-from oms_tracking.report.tables import METRICS, UPPER_BOUND, best_metric, number, ranked
 
 _PAPER = {"confidence": "oms", "radius_scale": 1, "penalty_scale": 1, "test_scale": 1}
 _BRIEF_FAMILIES = {f"oms.models.{name}" for name in ("observation", "windows", "aggregations", "features")}

@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
+from oms_tracking.analysis.metrics import MAXIMISED, METRICS, against, best_metric, number
 from oms_tracking.analysis.statistics import mean_and_half_width
 from oms_tracking.analysis.study import Group, Study
 from oms_tracking.report.figures import style
 from oms_tracking.report.figures.style import Drawing
-from oms_tracking.report.tables import MAXIMISED, METRICS, against, best_metric, number
 from oms_tracking.store.labels import describe, varying_keys
 from oms_tracking.store.records import as_text
 

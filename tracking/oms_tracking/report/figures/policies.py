@@ -11,8 +11,8 @@ from matplotlib.transforms import Affine2D, ScaledTranslation
 from scipy.optimize import minimize
 from scipy.sparse import csgraph
 
-from oms.helpers.arrays import Floats
-from oms.policy import Policy
+from oms import Policy
+from oms.hosting import Floats
 from oms_tracking.analysis.study import Study
 from oms_tracking.report.figures import style
 from oms_tracking.report.figures.style import Drawing

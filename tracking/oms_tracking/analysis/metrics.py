@@ -1,0 +1,33 @@
+"""The metrics that runs are compared by, and the words for them."""
+
+from collections.abc import Sequence
+
+from oms_tracking.analysis.study import Group
+
+METRICS = {"pseudo_regret": "pseudo-regret", "regret": "regret", "average_reward": "average reward", "score": "score"}
+MAXIMISED = ("average_reward", "score")
+UPPER_BOUND = "against an upper bound"
+
+
+def number(value: float) -> str:
+    return (f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}").replace("-", "−")
+
+
+def against(groups: Sequence[Group], separator: str = "; ") -> str:
+    """For regret against a bound, with how much of it may be owed to the bound and not to the agent."""
+    slack = max(group.slack for group in groups)
+    return UPPER_BOUND + f"{separator}up to {number(slack)} of it is the bracket's width" * bool(slack)
+
+
+def seeds_text(group: Group) -> str:
+    lost = [f"{len(seeds)} {word}" for word, seeds in (("failed", group.failed), ("missing", group.missing)) if seeds]
+    return str(len(group.runs)) + (f" ({', '.join(lost)})" if lost else "")
+
+
+def best_metric(groups: Sequence[Group], wanted: str | None = None) -> str:
+    """The wanted metric if all groups have it, else the least noisy one that they do."""
+    return next(name for name in [wanted, *METRICS] if name and all(name in group.curves for group in groups))
+
+
+def ranked(groups: Sequence[Group], metric: str) -> list[Group]:
+    return sorted(groups, key=lambda group: group.final(metric).mean(), reverse=metric in MAXIMISED)
