@@ -15,10 +15,12 @@ from oms.planning.evi import extended_value_iteration
 from oms.planning.plausible import PlausibleSet
 from oms.policy import Policy
 from oms.result import Result
+from oms.truth.findings import GroundTruth
 
 __all__ = [
     "Agent",
     "Experience",
+    "GroundTruth",
     "InputError",
     "LiveEnvironment",
     "Model",

@@ -16,6 +16,7 @@ from oms.result import Result
 from oms.simulation.run import Run
 from oms.simulation.stepper import Stepper
 from oms.truth.cautions import problem_warnings
+from oms.truth.findings import GroundTruth
 from oms.truth.inspection import describe_in_full
 from oms.truth.problem import Models, Problem, checked_models
 
@@ -33,9 +34,16 @@ def run(
     points: Points = 64,
     effort: Effort = 1.0,
 ) -> Result:
-    """Play a copy of `agent` for `horizon` steps, reading its curves at up to `points` of them.
+    """Play a copy of an agent on one stream, and return its `Result`.
 
-    `effort` scales the work of bracketing an optimal gain that cannot be found exactly; 0 skips it.
+    Args:
+        env: a `TabularEnvironment` or a `LiveEnvironment`.
+        models: the candidates: a list of `Model`, or a `ModelSequence`.
+        agent: one of `oms.agents`, or your own `Agent`.
+        horizon: how many steps.
+        seed: decides all draws of the environment and of the agent.
+        points: the most steps at which the curves are read.
+        effort: scales the work of bracketing an optimal gain that cannot be found exactly; 0 skips it.
     """
     problem = Problem(env, models, effort=effort)
     cautions = problem_warnings(problem)  # this also checks a live environment
@@ -55,17 +63,22 @@ def inspect(
     delta: Fraction = 0.05,
     effort: Effort = 1.0,
     policy: bool = False,
-) -> dict[str, Any]:
-    """The ground truth that `oms inspect --json` prints; with `policy`, also the best known policy."""
+) -> GroundTruth:
+    """The ground truth of an environment and its models, as `oms inspect --json` prints it.
+
+    Args:
+        env: a `TabularEnvironment` or a `LiveEnvironment`.
+        models: the candidates: a list of `Model`, or a `ModelSequence`.
+        horizon: the T at which Theorem 1's bound is given.
+        delta: the δ of that bound.
+        effort: scales the work of bracketing an optimal gain that cannot be found exactly; 0 skips it.
+        policy: also give the best known policy, as the data of a `Policy`.
+    """
     return describe_in_full(Problem(env, models, effort=effort), horizon, delta, with_policy=policy)
 
 
 class Stream:
-    """Drives a copy of `agent` on your own stream: call `act`, then `observe` with what followed, in turn.
-
-    A model's states are taken on as they are met. To plan on a known set from the start, as the compiled engine
-    does, give `states` a list of them for each model; any other state then counts as start-up at first.
-    """
+    """Drives a copy of an agent on your own stream: call `act`, then `observe` with what followed, in turn."""
 
     @checked
     def __init__(
@@ -79,6 +92,18 @@ class Stream:
         seed: Natural = 0,
         states: Sequence[Sequence[Hashable] | None] | None = None,
     ) -> None:
+        """Begin a stream.
+
+        Args:
+            models: the candidates: a list of `Model`, or a `ModelSequence`.
+            agent: one of `oms.agents`, or your own `Agent`.
+            actions: how many actions there are.
+            first_observation: what is seen before the first action; None for nothing.
+            reward_range: the least and the greatest reward.
+            seed: decides the agent's draws.
+            states: for each model, the states to plan on from the start, or None; by default they are taken on as
+                they are met.
+        """
         if reward_range[0] >= reward_range[1]:
             raise InputError(f"reward_range must be (low, high) with low < high, not {reward_range}")
         if not isinstance(models, ModelSequence):
@@ -97,6 +122,7 @@ class Stream:
         return self._stepper.act()
 
     def observe(self, reward: float, observation: Any) -> None:
+        """Tell it the reward of the last action and the next observation. Refused input changes nothing."""
         self._stepper.observe(reward, observation)
 
     @property

@@ -10,4 +10,4 @@ class TooLargeError(InputError):
 
 
 class PlanningError(RuntimeError):
-    """A planner that did not converge."""
+    """A planner that did not converge, or whose precision does not suffice."""

@@ -53,10 +53,22 @@ class Statistics:
 
     A state keeps its number for the whole run, even after it has proved to be out of reach. Being optimistic about
     such a state costs linear regret, so our planners leave out those that are not `in_reach`.
+
+    Attributes:
+        states: how many states the model has so far.
+        states_in_reach: how many of them are in reach: S in the papers.
+        actions: how many actions there are.
+        visits: of each pair.
+        n: the visits floored at 1: N(s, a) in the papers.
+        mean_reward: of each pair, in [0, 1].
+        reward_variance: of each pair.
+        row_start: where each pair's entries begin, then where the last ends.
+        successors: for each entry, the next state.
+        frequencies: for each entry, its share of the pair's visits.
     """
 
     visits: Ints
-    n: Ints  # the visits floored at 1: N(s, a) in the papers
+    n: Ints
     mean_reward: Floats
     reward_variance: Floats
     row_start: Ints
@@ -92,11 +104,17 @@ class Statistics:
 
 
 class Experience(ABC):
-    """The agent's view of a run. Models are referred to by their index."""
+    """The agent's view of a run. Models are referred to by their index.
 
-    t: int  # the number of the next step, from 1
+    Attributes:
+        t: the number of the next step, from 1.
+        actions: how many actions there are.
+        is_large: whether some model was too large to tabulate, so that each plan is dear.
+    """
+
+    t: int
     actions: int
-    is_large: bool = False  # whether some model was too large to tabulate, so that each plan is dear
+    is_large: bool = False
 
     @property
     @abstractmethod

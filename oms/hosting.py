@@ -5,6 +5,7 @@ from oms.agents.baselines import Optimal, Random
 from oms.environments.live import Environment, LiveEnvironment
 from oms.helpers import corrections, limits
 from oms.helpers.arrays import Floats, Ints
+from oms.helpers.grids import html_grid, html_lines, plain_grid
 from oms.helpers.randomness import seeded
 from oms.helpers.settings import Count, Effort, Horizon, Natural, Positive
 from oms.helpers.text import read_bytes, read_text
@@ -33,7 +34,10 @@ __all__ = [
     "corrections",
     "describe",
     "describe_in_full",
+    "html_grid",
+    "html_lines",
     "limits",
+    "plain_grid",
     "read_bytes",
     "read_text",
     "seeded",

@@ -18,13 +18,20 @@ class RewardTest:
         allowance = constant + per_root_step · √ℓ + Σ (per_root_visit · √v + per_visit · v),
 
     summed over the visits v(s, a) of the phase. Only `constant` may be negative, so the allowance never shrinks.
+
+    Args:
+        rate: the reward that a step should earn, in [0, 1].
+        constant: of the allowance.
+        per_root_step: its factor of √ℓ.
+        per_root_visit: its factor of each pair's √v.
+        per_visit: its factor of each pair's v, of shape (states, actions); None for none.
     """
 
     rate: float
     constant: float = 0.0
     per_root_step: float = 0.0
     per_root_visit: float = 0.0
-    per_visit: Floats | None = None  # (states, actions)
+    per_visit: Floats | None = None
 
 
 @dataclass(kw_only=True)
@@ -33,30 +40,52 @@ class Phase:
 
     Steps taken while the model is still starting up are random, and do not count as part of the phase. Once its
     `start_up_steps` are over, such a step ends the phase, as a state does that the policy does not cover.
+
+    Args:
+        model: the index of the model.
+        policy: an action for each state, or probabilities of shape (states, actions).
+        length: the most steps; None for no limit.
+        caps: the most visits of each pair in this phase, each at least 1; None for no limit.
+        caps_bind_lazily: end only when a pair at its cap is about to be played again, as UCRL2 does.
+        test: ends the phase if it earns too little.
+        new_episode: False for a further run of the same episode. This and the rest are only recorded, for rewards in
+            [0, 1].
+        gain: what the plan promises a step.
+        penalty: of the model.
+        span: of the plan's bias.
+        gains: of every model; NaN for those that were not considered.
+        penalties: likewise.
     """
 
     model: int = 0
-    policy: np.ndarray  # (states,) actions, or (states, actions) probabilities
+    policy: np.ndarray
     length: int | None = None
-    caps: Ints | None = None  # (states, actions), each at least 1: the most visits in this phase
-    caps_bind_lazily: bool = False  # end only when a pair at its cap is about to be played again, as UCRL2 does
+    caps: Ints | None = None
+    caps_bind_lazily: bool = False
     test: RewardTest | None = None
 
-    # For the record only. Rewards are in [0, 1], as the agent sees them.
-    new_episode: bool = True  # False for a further run of the same episode
+    new_episode: bool = True
     gain: float = nan
     penalty: float = nan
     span: float = nan
-    gains: Floats | None = None  # of every model; NaN for those that were not considered
+    gains: Floats | None = None
     penalties: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a phase went."""
+    """How a phase went.
+
+    Attributes:
+        phase: what was asked for.
+        length: how many steps counted; at least 1.
+        reward: their sum, with rewards in [0, 1].
+        visits: of each pair, of shape (states, actions).
+        ending: "test", "cap", "length" or "new_state".
+    """
 
     phase: Phase
     length: int
-    reward: float  # the sum, with rewards in [0, 1]
-    visits: Ints  # (states, actions)
+    reward: float
+    visits: Ints
     ending: Ending

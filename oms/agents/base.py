@@ -11,12 +11,21 @@ from oms.phase import Outcome, Phase
 
 
 class Agent(ABC):
-    """Settings go in the constructor and the state of a run in `start`. Each run works on its own deep copy."""
+    """An algorithm. It only plans: `plan` returns a `Phase`, a driver plays it, and `review` hears how that went.
+
+    Settings go in the constructor and the state of a run in `start`. Each run works on its own deep copy.
+
+    Attributes:
+        takes_several_models: False if it must be given exactly one model.
+        takes_unbounded_models: True if it can take a `ModelSequence`.
+        reads_joint_events: True if it calls `Experience.joint_events`.
+        eliminations: recorded as a metric; count it up whenever a model is dropped.
+    """
 
     takes_several_models: ClassVar[bool] = True
     takes_unbounded_models: ClassVar[bool] = False
     reads_joint_events: ClassVar[bool] = False
-    eliminations = 0  # recorded as a metric; count up whenever a model is dropped
+    eliminations = 0
 
     def start(self, experience: Experience, rng: np.random.Generator) -> None:
         """Begin a run. Draw all random numbers from `rng`."""

@@ -1,7 +1,7 @@
 """Best Lower Bound (Maillard, Munos and Ryabko, NIPS 2011), the predecessor of OMS, with T^(2/3) regret.
 
 Stage i lasts 2^i steps. It runs UCRL2 on every model alike, then on the model with the best lower bound for as
-long as that keeps up. The constants could not be checked against the paper.
+long as that keeps up.
 """
 
 from math import log, log2, sqrt
@@ -17,9 +17,18 @@ from oms.phase import Outcome, Phase
 
 @settings
 class BLB(Agent):
+    """Best Lower Bound: explores all models alike, then exploits the best, in stages that double.
+
+    Args:
+        delta: δ, the chance that the confidence sets may fail.
+        diameter: the guess f of the diameter; None is f(t) = log₂ t + 1.
+        bound_scale: a multiplier on the bound B, which at 1 exceeds every reward at all feasible horizons.
+        radius_scale: a multiplier on the confidence radii; the published algorithm has 1.
+    """
+
     delta: Fraction = 0.05
-    diameter: Positive | None = None  # the guess f; None is f(t) = log₂ t + 1
-    bound_scale: NonNegative = 1.0  # at 1 the bound B exceeds every reward for all feasible horizons
+    diameter: Positive | None = None
+    bound_scale: NonNegative = 1.0
     radius_scale: Positive = 1.0
 
     def start(self, experience: Experience, rng: np.random.Generator) -> None:

@@ -17,10 +17,21 @@ from oms.phase import Outcome, Phase
 
 @settings
 class IBLB(Agent):
+    """Infinite Best Lower Bound: BLB on the first k² models of a sequence, with measured spans in place of a
+    diameter.
+
+    Args:
+        delta: δ, the chance that the confidence sets may fail.
+        exploration_scale: a multiplier on the length of exploration; at 1 the first 1.6·10⁷ steps or more are all
+            exploration.
+        bound_scale: a multiplier on the bound B.
+        radius_scale: a multiplier on the confidence radii; the published algorithm has 1.
+    """
+
     takes_unbounded_models = True
 
     delta: Fraction = 0.05
-    exploration_scale: Positive = 1.0  # at 1, the first 1.6·10⁷ steps or more are all exploration
+    exploration_scale: Positive = 1.0
     bound_scale: NonNegative = 1.0
     radius_scale: Positive = 1.0
 

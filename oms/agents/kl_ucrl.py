@@ -7,4 +7,6 @@ from oms.planning.confidence import Confidence
 
 @settings
 class KLUCRL(UCRL2):
+    """UCRL2 with Kullback–Leibler balls (Filippi, Cappé and Garivier, 2010)."""
+
     confidence: Confidence = "kl"

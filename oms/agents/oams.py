@@ -19,8 +19,15 @@ from oms.planning.plausible import PlausibleSet
 
 @settings
 class OAMS(OMS):
-    confidence: Literal["oms"] = "oms"  # it has its own sets
-    first_error: Positive = 0.001  # ε₀; the paper's √T bound takes 1/√T
+    """OMS for models that are only approximately Markov: a failed test widens a model's sets and does not drop it.
+
+    Args:
+        confidence: it has its own sets.
+        first_error: ε₀, the first guess of each model's error; the paper's √T bound takes 1/√T.
+    """
+
+    confidence: Literal["oms"] = "oms"
+    first_error: Positive = 0.001
 
     def start(self, experience: Experience, rng: np.random.Generator) -> None:
         super().start(experience, rng)

@@ -21,10 +21,21 @@ from oms.planning.plausible import PlausibleSet
 
 @settings
 class OMS(Agent):
-    """The defaults are the paper to the letter. Changing anything but `delta` and `counts` leaves its theorem."""
+    """Optimistic Model Selection (Maillard, Nguyen, Ortner and Ryabko, ICML 2013), with √T regret.
+
+    The defaults are the paper to the letter. Changing anything but `delta` and `counts` leaves its theorem.
+
+    Args:
+        delta: δ, the chance that the confidence sets may fail.
+        counts: whether a step counts for every model, or only for the one in use.
+        confidence: which confidence sets to use; docs/algorithms.md lists them.
+        radius_scale: a multiplier on the confidence radii; the published algorithm has 1.
+        penalty_scale: a multiplier on the penalty for a model's complexity.
+        test_scale: a multiplier on the shortfall that the reward test allows.
+    """
 
     delta: Fraction = 0.05
-    counts: Literal["all", "active"] = "all"  # whether a step counts for every model or only for the one in use
+    counts: Literal["all", "active"] = "all"
     confidence: Confidence = "oms"
     radius_scale: Positive = 1.0
     penalty_scale: NonNegative = 1.0

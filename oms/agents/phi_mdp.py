@@ -21,8 +21,17 @@ from oms.planning.evi import extended_value_iteration
 
 @settings
 class PhiMDP(Agent):
+    """ΦMDP: UCRL2 on the model under which the history has the shortest code. It has no regret bound.
+
+    Args:
+        delta: δ, the chance that the confidence sets may fail.
+        reward_context: whether rewards are coded given (s, a, s′), or given s′ alone.
+        confidence: which confidence sets to use; docs/algorithms.md lists them.
+        radius_scale: a multiplier on the confidence radii; the published algorithm has 1.
+    """
+
     delta: Fraction = 0.05
-    reward_context: Literal["transition", "next_state"] = "transition"  # code rewards given (s, a, s′), or s′ alone
+    reward_context: Literal["transition", "next_state"] = "transition"
     confidence: Confidence = "ucrl2"
     radius_scale: Positive = 1.0
 

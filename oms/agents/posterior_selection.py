@@ -25,11 +25,20 @@ _EPISODES_PER_E_FOLD = 200  # and a large model's episodes last at least t over 
 
 @settings
 class PosteriorSelection(Agent):
+    """Draws a model by its evidence, then an MDP from that model's posterior. A heuristic of ours, with no regret
+    bound.
+
+    Args:
+        prior_weight: the weight of the Dirichlet priors that models are compared under.
+        growth: an episode may last this fraction of the time so far.
+        doubt: the log Bayes factor against the drawn model from which rival policies get turns.
+    """
+
     reads_joint_events = True
 
-    prior_weight: Positive = 1.0  # of the Dirichlet priors that models are compared under
-    growth: NonNegative = 0.02  # an episode may last this fraction of the time so far
-    doubt: Positive = 15.0  # the log Bayes factor from which the posterior is no longer trusted
+    prior_weight: Positive = 1.0
+    growth: NonNegative = 0.02
+    doubt: Positive = 15.0
 
     def start(self, experience: Experience, rng: np.random.Generator) -> None:
         self.rng, self.last_length = rng, 1

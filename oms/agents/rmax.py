@@ -11,9 +11,16 @@ from oms.planning.discounted import discounted_values
 
 @settings
 class RMax(Agent):
+    """R-max: a pair of one model leads to paradise until it has been tried often enough.
+
+    Args:
+        known_after: m, the visits after which a pair is known.
+        discount: the discount that it plans with.
+    """
+
     takes_several_models = False
 
-    known_after: Count = 100  # m, in visits
+    known_after: Count = 100
     discount: Fraction = 0.99
 
     def plan(self, experience: Experience) -> Phase:

@@ -19,10 +19,18 @@ from oms.planning.evi import extended_value_iteration
 
 @settings
 class SCAL(Agent):
+    """Optimism among the MDPs of one model whose bias span is small (Fruit, Pirotta, Lazaric and Ortner, 2018).
+
+    Args:
+        delta: δ, the chance that the confidence sets may fail.
+        span: a bound on the optimal bias span, for rewards in [0, 1]; too small a one can cost linear regret.
+        radius_scale: a multiplier on the confidence radii; the published algorithm has 1.
+    """
+
     takes_several_models = False
 
     delta: Fraction = 0.05
-    span: Positive = 10.0  # a bound on the optimal bias span, for rewards in [0, 1]; too small can cost linear regret
+    span: Positive = 10.0
     radius_scale: Positive = 1.0
 
     def plan(self, experience: Experience) -> Phase:

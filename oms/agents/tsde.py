@@ -11,11 +11,15 @@ from oms.planning.sampling import draw_plan
 
 @settings
 class TSDE(Agent):
-    """Follows the optimal policy of one MDP drawn from the posterior, for one step longer than last time at most."""
+    """Follows the optimal policy of one MDP drawn from the posterior, for one step longer than last time at most.
+
+    Args:
+        prior: the Dirichlet weight of each next state; None is 1/S.
+    """
 
     takes_several_models = False
 
-    prior: Positive | None = None  # the Dirichlet weight of each next state; None is 1/S
+    prior: Positive | None = None
 
     def start(self, experience: Experience, rng: np.random.Generator) -> None:
         self.rng, self.last_length = rng, 1

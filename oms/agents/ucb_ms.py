@@ -19,8 +19,17 @@ from oms.planning.evi import extended_value_iteration
 
 @settings
 class UCBMS(Agent):
+    """UCB-MS: UCRL2 on the most optimistic model, which is dropped if it earns too little.
+
+    Args:
+        delta: δ, the chance that the confidence sets may fail.
+        diameter: the first guess of the diameter, which doubles whenever no model is left.
+        radius_scale: a multiplier on the confidence radii; the published algorithm has 1.
+        test_scale: a multiplier on the shortfall that drops a model.
+    """
+
     delta: Fraction = 0.05
-    diameter: Positive = 1.0  # the first guess
+    diameter: Positive = 1.0
     radius_scale: Positive = 1.0
     test_scale: NonNegative = 1.0
 

@@ -25,6 +25,14 @@ def doubling_episode(statistics: Statistics, plan: Plan, *, model: int = 0, leng
 
 @settings
 class UCRL2(Agent):
+    """Acts as in the best plausible MDP of one model until some count has doubled (Jaksch, Ortner and Auer, 2010).
+
+    Args:
+        delta: δ, the chance that the confidence sets may fail.
+        confidence: which confidence sets to use; docs/algorithms.md lists them.
+        radius_scale: a multiplier on the confidence radii; the published algorithm has 1.
+    """
+
     takes_several_models = False
 
     delta: Fraction = 0.05

@@ -7,6 +7,8 @@ from oms.planning.confidence import Confidence
 
 @settings
 class UCRL2B(UCRL2):
+    """UCRL2 with an empirical Bernstein interval for each probability (Fruit, Pirotta and Lazaric, 2019)."""
+
     confidence: Confidence = "bernstein"
 
     def precision(self, t: int) -> float:

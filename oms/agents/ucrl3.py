@@ -7,6 +7,8 @@ from oms.planning.confidence import Confidence
 
 @settings
 class UCRL3(UCRL2):
+    """UCRL2 with intervals that hold at all times, on an adaptive support (Bourel, Maillard and Talebi, 2020)."""
+
     confidence: Confidence = "ucrl3"
 
     def precision(self, t: int) -> float:

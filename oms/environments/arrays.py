@@ -26,10 +26,14 @@ _AXES = {"sas": "(states, actions, states)", "ass": "(actions, states, states)"}
 def from_arrays(
     transitions: Any, rewards: Any, layout: Layout | None = None, tolerance: Fraction = SUM_TOLERANCE
 ) -> TabularEnvironment:
-    """An MDP that starts in any state, such as pymdptoolbox's `P, R`. Lists of SciPy's sparse matrices do too.
+    """An MDP that starts in any state, from arrays such as pymdptoolbox's `P, R`.
 
-    `layout` is "sas" for (state, action, next state) or "ass" for (action, state, next state); None goes by the
-    shape. `rewards` has the shape of `transitions`, or (states, actions), or (states,).
+    Args:
+        transitions: a dense array, or one of SciPy's sparse matrices for each action.
+        rewards: in the form of `transitions`, or of shape (states, actions) or (states,).
+        layout: the axes of dense arrays: (state, action, next state), or pymdptoolbox's (action, state, next state);
+            None goes by their shape.
+        tolerance: how far a row of probabilities may be from summing to 1.
     """
     if not _is_sparse(transitions):
         return environment_of(

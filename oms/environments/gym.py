@@ -20,9 +20,15 @@ def from_gymnasium(
 ) -> Environment:
     """A Gymnasium environment with finitely many actions, restarted at once when an episode ends.
 
-    One that follows a transition table becomes tabular and loses its time limit. Any other runs step by step,
-    restarts at its time limit too, and needs `reward_range` unless its rewards lie in [0, 1]. `seed` decides
-    whatever is drawn at random when the environment is made.
+    One that follows a transition table becomes tabular and loses its time limit. Any other runs step by step, and
+    restarts at its time limit too.
+
+    Args:
+        id: as for `gymnasium.make`; MODULE:NAME imports the module first.
+        kwargs: for `gymnasium.make`, such as {is_slippery: false}.
+        reward_range: the least and the greatest reward; None is the table's, or else [0, 1].
+        optimal_gain: what to measure regret against, where there is no table.
+        seed: decides whatever is drawn at random when the environment is made.
     """
     from oms.environments.gym_import import Recipe, convert
 
@@ -34,7 +40,11 @@ def from_gymnasium(
 
 
 def to_gymnasium(env: Environment) -> "gymnasium.Env":
-    """The same environment behind Gymnasium's interface. It never terminates."""
+    """The same environment behind Gymnasium's interface. It never terminates.
+
+    Args:
+        env: a tabular environment, or a live one with `bounds`.
+    """
     from oms.environments.gym_export import adapt
 
     return adapt(env)

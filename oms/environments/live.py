@@ -12,17 +12,29 @@ from oms.helpers.settings import settings
 
 
 class LiveEnvironment(ABC):
-    """An endless stream. Each run works on its own deep copy, and draws from the generator given to `reset`."""
+    """An endless stream. Each run works on its own deep copy, and draws from the generator given to `reset`.
+
+    Attributes:
+        actions: how many actions there are.
+        reward_range: the least and the greatest reward.
+        optimal_gain: regret is recorded only if this is known.
+        observations: all of them, if they are few.
+        bounds: (low, high) for each coordinate, if observations are vectors.
+        is_discrete: True if those vectors hold whole numbers, and so can repeat.
+        action_names: for policies and automata.
+        warnings: shown by `oms inspect`, and kept with every run.
+        can_be_pickled: False if a pickled copy would not go on exactly as the original.
+    """
 
     actions: int
     reward_range: tuple[float, float] = (0.0, 1.0)
-    optimal_gain: float | None = None  # regret is recorded only if this is known
-    observations: Sequence[Hashable] | None = None  # all of them, if they are few
-    bounds: Sequence[tuple[float, float]] | None = None  # per coordinate, if observations are vectors
-    is_discrete: bool = False  # True if those vectors hold whole numbers, and so can repeat
+    optimal_gain: float | None = None
+    observations: Sequence[Hashable] | None = None
+    bounds: Sequence[tuple[float, float]] | None = None
+    is_discrete: bool = False
     action_names: Sequence[str] = ()
-    warnings: Sequence[str] = ()  # shown by `oms inspect`, and kept with every run
-    can_be_pickled: bool = True  # False if a pickled copy would not go on exactly as the original
+    warnings: Sequence[str] = ()
+    can_be_pickled: bool = True
 
     @abstractmethod
     def reset(self, rng: np.random.Generator) -> Any:

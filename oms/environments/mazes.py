@@ -37,14 +37,22 @@ def cheese() -> TabularEnvironment:
 
 @checked
 def grid(size: Annotated[Count, Field(ge=2, le=400)] = 4) -> TabularEnvironment:
-    """An empty square with the goal at the bottom right. The observation is 1 at the goal and 0 elsewhere."""
+    """An empty square with the goal at the bottom right. The observation is 1 at the goal and 0 elsewhere.
+
+    Args:
+        size: the length of a side.
+    """
     goal = (size - 1, size - 1)
     return _maze(_open_cells(["." * size] * size), goal=goal, shown=lambda cell: int(cell == goal))
 
 
 @checked
 def four_rooms(slip: Probability = 1 / 3) -> TabularEnvironment:
-    """Four rooms, fully observed as (row, column). With chance `slip` a move goes one of the other three ways."""
+    """Four rooms, fully observed as (row, column), with the goal at the bottom right.
+
+    Args:
+        slip: the chance that a move goes one of the other three ways.
+    """
     return _maze(_open_cells(_FOUR_ROOMS), goal=(10, 10), shown=lambda cell: cell, slip=slip)
 
 

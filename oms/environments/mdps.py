@@ -23,7 +23,19 @@ def riverswim(
     pay_on_staying: bool = False,
     start: Annotated[tuple[Natural, ...], Field(min_length=1)] = (0,),
 ) -> TabularEnvironment:
-    """A chain: left is certain and pays `small` in the first state; right is hard and pays `large` in the last."""
+    """A chain: left is certain and pays `small` in the first state; right is hard and pays `large` in the last.
+
+    Args:
+        states: the length of the chain.
+        up: the chance that swimming right from an inner state advances.
+        down: the chance that it falls back.
+        first_up: the chance that it advances from the first state.
+        last_down: the chance that it falls back from the last state.
+        small: the reward for going left in the first state.
+        large: the reward for going right in the last state.
+        pay_on_staying: pay `large` only if the agent stays in the last state.
+        start: the states in which a run may start, with equal chances.
+    """
     if up + down > 1:
         raise InputError(f"up + down must be at most 1, not {up + down:g}")
     if max(start) >= states:
@@ -52,6 +64,12 @@ def random_mdp(
     """Each pair has up to `successors` random next states with flat Dirichlet weights, and a Bernoulli reward.
 
     One successor of action 0 is the next state round a ring, so the MDP is communicating.
+
+    Args:
+        states: how many states.
+        actions: how many actions.
+        successors: how many next states are drawn for each pair.
+        seed: decides the random draw of the problem.
     """
     pairs = states * actions
     limits.check("transitions", 2 * pairs * successors, limits.OUTCOMES)
@@ -81,7 +99,15 @@ def lower_bound(
     hard_until: Count = 100_000,
     seed: Natural = 0,
 ) -> TabularEnvironment:
-    """The MDP behind the √(DSAT) lower bound: two-state gadgets on a tree, with one slightly better action."""
+    """The MDP behind the √(DSAT) lower bound: two-state gadgets on a tree, with one slightly better action.
+
+    Args:
+        states: how many states; a gadget has two.
+        actions: how many actions; about half move between gadgets.
+        diameter: D: a gadget switches its state with chance 4/D. The paper's construction needs 12 or more.
+        hard_until: the horizon that the better action's advantage is set for.
+        seed: decides which action is the better one.
+    """
     gadgets, branching = states // 2, (actions - 1) // 2
     limits.check("transitions", 2 * states * actions, limits.OUTCOMES)
     switch = 4 / diameter
@@ -112,6 +138,11 @@ def factored(
 
     Feature 0 is the position in the lock. The action equal to its parity advances with chance 0.9 and else
     stays; the other returns to 0. The right action in the last position pays Bernoulli(0.9) and returns to 0.
+
+    Args:
+        length: how many positions the lock has.
+        noise: how many fair bits are shown.
+        clocks: the period of each clock.
     """
     size = length * 2**noise * int(np.prod(clocks, dtype=object))
     limits.check("states", size, limits.STATES)

@@ -17,7 +17,13 @@ _Outcomes = list[tuple[float, Any, Any, float]]
 def recall(
     delay: Annotated[Natural, Field(le=16)] = 1, high: Probability = 0.9, low: Probability = 0.1
 ) -> TabularEnvironment:
-    """Fair bits. Naming the bit seen `delay` steps ago pays Bernoulli(`high`), else Bernoulli(`low`)."""
+    """Fair bits. Naming the bit seen `delay` steps ago pays Bernoulli(`high`), else Bernoulli(`low`).
+
+    Args:
+        delay: how far back the bit lies; a window is Markov from `delay` + 1.
+        high: the chance of a reward for the right answer.
+        low: the chance of a reward for the wrong one.
+    """
     if low > high:
         raise InputError(f"low ({low:g}) must not exceed high ({high:g})")
 
@@ -31,7 +37,11 @@ def recall(
 
 @checked
 def cue(length: Annotated[Natural, Field(le=100_000)] = 3) -> TabularEnvironment:
-    """A fair cue (observation 0 or 1), `length` corridor cells (2) and a junction (3) where the cue pays 1."""
+    """A fair cue (observation 0 or 1), `length` corridor cells (2) and a junction (3) where the cue pays 1.
+
+    Args:
+        length: how many corridor cells; a window is Markov from `length` + 2.
+    """
     start = [(0.5, (side, 0), side) for side in (0, 1)]
 
     def step(state: tuple[int, int], action: int) -> _Outcomes:
@@ -45,7 +55,11 @@ def cue(length: Annotated[Natural, Field(le=100_000)] = 3) -> TabularEnvironment
 
 @checked
 def tmaze(length: Annotated[Natural, Field(le=100_000)] = 2) -> TabularEnvironment:
-    """Bakker's T-maze with an immediate restart: the start cell shows which arm pays 4; the other pays −0.1."""
+    """Bakker's T-maze with an immediate restart: the start cell shows which arm pays 4; the other pays −0.1.
+
+    Args:
+        length: how many corridor cells.
+    """
     cues, junction = ("north", "south"), length + 1
     start = [(0.5, (side, 0), cues[side]) for side in (0, 1)]
 
@@ -62,7 +76,11 @@ def tmaze(length: Annotated[Natural, Field(le=100_000)] = 2) -> TabularEnvironme
 
 @checked
 def load_unload(positions: Annotated[Count, Field(ge=2, le=100_000)] = 5) -> TabularEnvironment:
-    """A road with a hidden load. The action after arriving empty on the left, or loaded on the right, pays 1."""
+    """A road with a hidden load. The action after arriving empty on the left, or loaded on the right, pays 1.
+
+    Args:
+        positions: the length of the road, with both ends.
+    """
     last = positions - 1
 
     def shown(position: int) -> str:
@@ -80,7 +98,11 @@ def load_unload(positions: Annotated[Count, Field(ge=2, le=100_000)] = 5) -> Tab
 
 @checked
 def tiger(accuracy: Probability = 0.85) -> TabularEnvironment:
-    """Listening costs 1 and names the tiger's side with chance `accuracy`. Its door pays −100, the other 10."""
+    """Listening costs 1 and names the tiger's side with chance `accuracy`. Its door pays −100, the other 10.
+
+    Args:
+        accuracy: the chance that listening names the right side.
+    """
     sides = ("left", "right")
     start = [(0.25, side, heard) for side in (0, 1) for heard in sides]
 
@@ -99,7 +121,14 @@ def markov_process(
     actions: ActionCount = 2,
     seed: Natural = 0,
 ) -> TabularEnvironment:
-    """The next observation and a Bernoulli reward depend, at random, on the action and `order` observations."""
+    """The next observation and a Bernoulli reward depend, at random, on the action and `order` observations.
+
+    Args:
+        order: how many observations the next one depends on.
+        observations: how many distinct observations.
+        actions: how many actions.
+        seed: decides the random draw of the problem.
+    """
     windows = observations**order
     limits.check("states", windows, limits.STATES)
     limits.check("transitions", 2 * windows * actions * observations, limits.OUTCOMES)

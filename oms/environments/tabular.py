@@ -54,18 +54,31 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TabularEnvironment:
-    """Build one with `from_function`. Outcomes are sorted by the row `state * actions + action`."""
+    """A finite POMDP as a sparse table, which runs compiled and has ground truth. Build one with `from_function`.
+
+    Attributes:
+        states: how many hidden states there are.
+        actions: how many actions.
+        observations: the values that models see; outcomes hold indices into it.
+        outcomes: all that a step can do, sorted by state and action.
+        start: the law of the first state and observation.
+        reward_range: the least and the greatest reward.
+        action_names: for policies and automata; empty if actions are only numbered.
+        warnings: shown by `oms inspect`, and kept with every run.
+        state_names: for policies and messages.
+        finishing: for each state and action, the chance that an episode ends; None if there were no episodes.
+    """
 
     states: int
     actions: int
-    observations: Sequence[Hashable]  # the values that models see; outcomes hold indices into it
+    observations: Sequence[Hashable]
     outcomes: Outcomes
     start: Start
     reward_range: tuple[float, float]
     action_names: Sequence[str] = ()
     warnings: tuple[str, ...] = ()
     state_names: Sequence[Any] = ()
-    finishing: Floats | None = None  # (states, actions): the chance that an episode ends, where there were episodes
+    finishing: Floats | None = None
 
     @classmethod
     def from_function(
@@ -79,8 +92,13 @@ class TabularEnvironment:
     ) -> "TabularEnvironment":
         """Tabulate all that can be reached from the start. States and observations are any hashable values.
 
-        `start` lists (probability, state, observation), and `step(state, action)` lists (probability, next
-        state, observation, reward) without drawing any. `reward_range` defaults to the smallest and largest reward.
+        Args:
+            start: a list of (probability, state, observation).
+            step: given a state and an action, lists every (probability, next state, observation, reward) without
+                drawing one.
+            actions: how many actions there are.
+            reward_range: by default from the smallest to the largest reward.
+            action_names: one for each action, for policies and automata.
         """
         limits.check("actions", actions, limits.ACTIONS)
         states: list[Any] = []

@@ -1,12 +1,15 @@
 """Validated setting types, shared by environments, model families and agents."""
 
+import inspect
 from collections.abc import Callable
+from dataclasses import MISSING, fields
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
 import pydantic
 from pydantic import BeforeValidator, Field
 
 from oms.helpers import limits
+from oms.helpers.explaining import explained, meanings, plain
 
 _CONFIG = pydantic.ConfigDict(arbitrary_types_allowed=True, extra="forbid", allow_inf_nan=False)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -34,11 +37,31 @@ Horizon = Annotated[Count, Field(le=limits.HORIZON)]
 
 
 def checked(function: _Function) -> _Function:
-    """Validate a function's arguments against its annotations."""
-    return pydantic.validate_call(config=_CONFIG | {"defer_build": True})(function)
+    """Validate a function's arguments against its annotations, and add their ranges and defaults to its docstring."""
+    wrapper, signature = (
+        pydantic.validate_call(config=_CONFIG | {"defer_build": True})(function),
+        inspect.signature(function),
+    )
+    parameters = {name: (p.annotation, p.default) for name, p in signature.parameters.items()}
+    wrapper.__doc__ = explained(function.__doc__, parameters, meanings(function.__doc__))
+    vars(wrapper)["__signature__"] = _readable(signature)
+    return wrapper
 
 
 @dataclass_transform(kw_only_default=True)
 def settings(cls: _Class) -> _Class:
-    """Make a class a keyword-only dataclass whose fields are validated against their annotations."""
-    return pydantic.dataclasses.dataclass(cls, config=_CONFIG, kw_only=True)  # type: ignore[return-value]
+    """Make a class a keyword-only dataclass whose fields are validated and explained as `checked` does it."""
+    inherited = {name: text for base in cls.__mro__[::-1] for name, text in vars(base).get("_meanings", {}).items()}
+    meaning_of, doc = inherited | meanings(cls.__doc__), cls.__doc__
+    made: Any = pydantic.dataclasses.dataclass(cls, config=_CONFIG, kw_only=True)
+    empty = inspect.Parameter.empty
+    parameters = {f.name: (f.type, empty if f.default is MISSING else f.default) for f in fields(made)}
+    made.__doc__, made._meanings = explained(doc, parameters, meaning_of), meaning_of
+    made.__signature__ = _readable(inspect.signature(made))
+    return made
+
+
+def _readable(signature: inspect.Signature) -> inspect.Signature:
+    return signature.replace(
+        parameters=[p.replace(annotation=plain(p.annotation)) for p in signature.parameters.values()]
+    )

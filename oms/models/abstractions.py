@@ -71,7 +71,15 @@ def aggregations(
     groups: Count = 2,
     seed: Natural = 0,
 ) -> list[Model]:
-    """The given `maps` (a group for each observation), or else `count` random ones into `groups` even groups."""
+    """Models whose state is the group of the current observation.
+
+    Args:
+        env: the environment that the models are for.
+        maps: for each model, a group for every observation; None draws them at random.
+        count: how many random ones.
+        groups: into how many even groups they split the observations.
+        seed: decides the random ones.
+    """
     if env.observations is None:
         raise InputError("aggregations need an environment with finitely many observations")
     size = len(env.observations)
@@ -92,7 +100,13 @@ def aggregations(
 def features(
     env: Environment, subsets: list[list[Natural]] | None = None, max_size: Natural | None = None
 ) -> list[Model]:
-    """The given `subsets` of a tuple observation's features, or else all with at most `max_size` of them."""
+    """Models whose state is some entries of a tuple observation.
+
+    Args:
+        env: the environment that the models are for.
+        subsets: for each model, the indices that it keeps; None is every subset up to `max_size`.
+        max_size: the most entries in a subset; None is no limit.
+    """
     if subsets is not None:
         return [Features(subset) for subset in subsets]
     if not (env.observations and isinstance(env.observations[0], tuple)):
@@ -107,7 +121,13 @@ def features(
 def discretisations(
     env: Environment, cells: tuple[Count, ...] = (1, 2, 4, 8), bounds: list[tuple[Real, Real]] | None = None
 ) -> list[Model]:
-    """One grid for each number of `cells` per coordinate, over `bounds` or else the environment's own."""
+    """Models whose state is the cell of a vector observation in a grid.
+
+    Args:
+        env: the environment that the models are for.
+        cells: one model for each number of cells per coordinate.
+        bounds: [low, high] for each coordinate; None is the environment's own.
+    """
     declared = getattr(env, "bounds", None)
     if declared is None:
         raise InputError("discretisations need an environment whose observations are vectors with bounds")

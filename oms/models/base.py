@@ -14,15 +14,22 @@ class Model(ABC):
     """A map φ from histories to states, written as an automaton: a memory, and a rule that updates it.
 
     A model keeps no state of its own, so that one instance serves every run.
+
+    Attributes:
+        initial: the memory before anything is seen.
+        finite: False if memories are unhashable or unbounded; the run then goes step by step.
+        oracle: True if `update` is to get (observation, hidden state) as its observation.
+        start_up_steps: a model that is still starting up after so many steps is planned on as it is.
     """
 
-    initial: Any = ()  # the memory before anything is seen
-    finite: bool = True  # False if memories are unhashable or unbounded; the run then goes step by step
-    oracle: bool = False  # True if `update` is to get (observation, hidden state) as its observation
-    start_up_steps: int = 100  # a model that is still starting up after so many steps is planned on as it is
+    initial: Any = ()
+    finite: bool = True
+    oracle: bool = False
+    start_up_steps: int = 100
 
     @property
     def name(self) -> str:
+        """Its label in results; by default the class's name in lower case."""
         return getattr(self, "_name", type(self).__name__.lower())
 
     @name.setter
@@ -62,9 +69,13 @@ def own_copy(model: Model) -> Model:
 
 @dataclass(frozen=True)
 class ModelSequence:
-    """An unbounded sequence of models, for agents that take on more of them as time passes."""
+    """An unbounded sequence of models, for agents that take on more of them as time passes.
 
-    model: Callable[[int], Model]  # from an index, counted from 0
+    Args:
+        model: gives the model of an index, counted from 0.
+    """
+
+    model: Callable[[int], Model]
 
 
 def resolve(value: Any, choices: Sequence[Hashable] | None, kind: str) -> Any:

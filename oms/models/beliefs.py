@@ -110,12 +110,20 @@ class Belief(Model):
 
 
 def belief(env: Environment) -> list[Model]:
-    """The belief automaton, where finitely many beliefs are reachable."""
+    """The belief automaton, where finitely many beliefs are reachable.
+
+    Args:
+        env: the environment that the models are for.
+    """
     return [Belief(_tabular(env, "the belief model"))]
 
 
 def hidden_state(env: Environment) -> list[Model]:
-    """The hidden state, as an oracle. Regret is then measured against the fully observed gain."""
+    """The hidden state, as an oracle. Regret is then measured against the fully observed gain.
+
+    Args:
+        env: the environment that the models are for.
+    """
     _tabular(env, "the hidden-state model")
     return [HiddenState()]
 

@@ -93,7 +93,13 @@ _Watched = list[Annotated[list[Any], Field(min_length=1)]]
 
 @checked
 def automata(env: Environment, definitions: dict[str, Definition]) -> list[Model]:
-    """One automaton for each named definition."""
+    """Finite automata, which follow their first rule whose conditions all hold.
+
+    Args:
+        env: the environment that the models are for.
+        definitions: for each name: `start`; `rules`, each with `to` and any of `state`, `action`, `reward` and
+            `observation`; and `with_observation`, false for a state without the current observation.
+    """
     models: list[Model] = []
     for name, definition in definitions.items():
         known = {definition.start, *(rule.to for rule in definition.rules)}
@@ -109,13 +115,24 @@ def automata(env: Environment, definitions: dict[str, Definition]) -> list[Model
 
 @checked
 def latches(env: Environment, watch: _Watched) -> list[Model]:
-    """One latch for each list of observations in `watch`."""
+    """Models whose state is the current observation, and which of some watched ones came last.
+
+    Args:
+        env: the environment that the models are for.
+        watch: for each model, the observations that set it.
+    """
     return [Latch([resolve(o, env.observations, "observation") for o in watched]) for watched in watch]
 
 
 @checked
 def counters(env: Environment, watch: _Watched, limit: Annotated[Count, Field(le=limits.STATES)] = 4) -> list[Model]:
-    """One counting latch for each list of observations in `watch`."""
+    """Latches that also count the steps since they were set.
+
+    Args:
+        env: the environment that the models are for.
+        watch: for each model, the observations that set it.
+        limit: where the count stops.
+    """
     return [Counter([resolve(o, env.observations, "observation") for o in watched], limit) for watched in watch]
 
 

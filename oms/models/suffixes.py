@@ -16,7 +16,13 @@ _Context = tuple[Hashable, ...]
 
 
 class Window(Model):
-    """The last `length` observations, each optionally with the action and the reward that led to it."""
+    """The model whose state is the last few observations.
+
+    Args:
+        length: how many, from 0.
+        actions: also keep the action that led to each observation.
+        rewards: also keep the reward that came with it.
+    """
 
     def __init__(self, length: int, *, actions: bool = False, rewards: bool = False) -> None:
         if length < 0:
@@ -69,7 +75,11 @@ class ContextTree(Model):
 
 
 def observation(env: Environment) -> list[Model]:
-    """The current observation alone."""
+    """The current observation alone.
+
+    Args:
+        env: the environment that the models are for.
+    """
     _require_discrete(env)
     model = Window(1)
     model.name = "observation"
@@ -83,14 +93,25 @@ def windows(
     actions: bool = False,
     rewards: bool = False,
 ) -> list[Model]:
-    """One window for each length. Length 0 is the one-state model."""
+    """Windows of the last few observations.
+
+    Args:
+        env: the environment that the models are for.
+        lengths: one model for each; 0 is the model with one state.
+        actions: also keep the action that led to each observation.
+        rewards: also keep the reward that came with it.
+    """
     if any(lengths):
         _require_discrete(env)
     return [Window(length, actions=actions, rewards=rewards) for length in lengths]
 
 
 def all_windows(env: Environment) -> ModelSequence:
-    """Windows of every length, from 0."""
+    """The unbounded sequence of windows of every length from 0, for IBLB.
+
+    Args:
+        env: the environment that the models are for.
+    """
     _require_discrete(env)
     return ModelSequence(Window)
 
@@ -99,7 +120,14 @@ def all_windows(env: Environment) -> ModelSequence:
 def context_trees(
     env: Environment, trees: dict[str, list[list[Any]]] | None = None, max_splits: Annotated[Count, Field(le=50)] = 2
 ) -> list[Model]:
-    """The given `trees` (name: the contexts that are split), or else every tree with at most `max_splits` splits."""
+    """Models whose state is the shortest suffix of the observations that is not split.
+
+    Args:
+        env: the environment that the models are for.
+        trees: for each name, the contexts that are split, latest observation first; None is every tree up to
+            `max_splits`.
+        max_splits: the most splits in a tree, if none are given.
+    """
     if trees is not None:
         return [
             ContextTree([[resolve(o, env.observations, "observation") for o in context] for context in splits], name)

@@ -40,9 +40,14 @@ class Plan(NamedTuple):
 
 
 def extended_value_iteration(plausible: PlausibleSet, precision: float, *, span_cap: float = inf) -> Plan:
-    """Iterate from u = 0, which keeps sp(u) within the diameter of any plausible MDP.
+    """The best policy in the best plausible MDP, as a `Plan` with `policy`, `gain`, `span` and `bias`.
 
-    With `span_cap`, values are truncated to that span in each sweep, as in SCAL's ScOpt.
+    It iterates from u = 0, which keeps sp(u) within the diameter of any plausible MDP.
+
+    Args:
+        plausible: the set of MDPs.
+        precision: it stops once the gain is known this closely.
+        span_cap: values are truncated to this span in each sweep, as in SCAL's ScOpt.
     """
     statistics = plausible.statistics
     if statistics.states_in_reach < statistics.states:

@@ -86,6 +86,19 @@ def _max_box(
     return value
 
 
+@inlined
+def _values_outside(successors: Ints, u: Floats, descending: Ints, is_successor: np.ndarray) -> tuple[Floats, int]:
+    """The values of the states that were never successors, best first, and how many there are."""
+    outside, count = np.empty(len(u)), 0
+    is_successor[successors] = True
+    for state in descending:
+        if not is_successor[state]:
+            outside[count] = u[state]
+            count += 1
+    is_successor[successors] = False
+    return outside, count
+
+
 @compiled
 def _support_size(
     first: int,
@@ -100,19 +113,13 @@ def _support_size(
     is_successor: np.ndarray,
 ) -> int:
     """UCRL3: how many unseen successors to admit, best first, until the rest could add little. Needs min u = 0."""
-    outside = np.empty(len(u))
-    is_successor[successors[first:end]] = True
-    count = 0
-    for state in descending:
-        if not is_successor[state]:
-            outside[count] = u[state]
-            count += 1
-    admitted = 0 if is_successor[descending[0]] else 1
-    is_successor[successors[first:end]] = False
+    outside, count = _values_outside(successors[first:end], u, descending, is_successor)
+    admitted = 0 if descending[0] in successors[first:end] else 1  # the best state is always in the support
     whole = int(min(1 / unseen, count)) if unseen > 0 else count  # how many can be filled before the mass runs out
     window = outside[admitted : min(count, admitted + whole)].sum()
     while admitted < count:
         beyond = outside[admitted + whole] if admitted + whole < count else 0.0
+        # The most that the states outside the support could add: the next `whole` filled, and the rest on one more.
         rest = unseen * window + max(0.0, 1 - unseen * whole) * beyond
         if rest <= kappa and rest <= _max_box(
             first, end, successors, lower, upper, unseen, admitted, u, descending, is_successor
@@ -266,15 +273,7 @@ def iterate(
                 admitted,
                 expected,
             )
-        lowest = np.inf
-        for state in range(states):
-            chosen, value = 0, reward[state, 0] + expected[state * actions]
-            for action in range(1, actions):
-                rival = reward[state, action] + expected[state * actions + action]
-                tie = 1e-13 * (1 + abs(value))
-                if rival > value + tie or (rival >= value - tie and visits[state, action] < visits[state, chosen]):
-                    chosen, value = action, rival
-            policy[state], values[state], lowest = chosen, value, min(lowest, value)
+        lowest = _choose_greedily(reward, expected, visits, policy, values)
         ceiling = lowest + span_cap
         least, greatest = np.inf, -np.inf
         for state in range(states):
@@ -282,10 +281,31 @@ def iterate(
             least, greatest = min(least, change), max(greatest, change)
         if greatest - least < precision:
             break
-        floor = np.inf
-        for state in range(states):
-            u[state] += STEP * (min(values[state], ceiling) - u[state])
-            floor = min(floor, u[state])
-        for state in range(states):
-            u[state] -= floor
+        _step_towards(values, ceiling, u)
     return least, greatest, u.max(), policy, values
+
+
+@inlined
+def _choose_greedily(reward: Floats, expected: Floats, visits: Ints, policy: Ints, values: Floats) -> float:
+    """Fill in Lu and its policy, with ties to the least tried action. Returns the least value."""
+    (states, actions), lowest = reward.shape, np.inf
+    for state in range(states):
+        chosen, value = 0, reward[state, 0] + expected[state * actions]
+        for action in range(1, actions):
+            rival = reward[state, action] + expected[state * actions + action]
+            tie = 1e-13 * (1 + abs(value))
+            if rival > value + tie or (rival >= value - tie and visits[state, action] < visits[state, chosen]):
+                chosen, value = action, rival
+        policy[state], values[state], lowest = chosen, value, min(lowest, value)
+    return lowest
+
+
+@inlined
+def _step_towards(values: Floats, ceiling: float, u: Floats) -> None:
+    """u ← u + α(Lu − u) with Lu truncated, and then shifted so that its least entry is 0."""
+    floor = np.inf
+    for state in range(len(u)):
+        u[state] += STEP * (min(values[state], ceiling) - u[state])
+        floor = min(floor, u[state])
+    for state in range(len(u)):
+        u[state] -= floor

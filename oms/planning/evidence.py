@@ -27,25 +27,32 @@ def evidence_against(joint: JointEvents, column: int, weight: float, *, is_stric
     little in every row. With `is_strict` a rival must beat that fit.
     """
     counted = (joint.state[:, column] >= 0) & (joint.next_state[:, column] >= 0)
-    rivals, count = joint.state[counted] + 1, joint.count[counted]
-    if not len(count):
+    if not counted.any():
         return np.zeros(len(joint.models))
+    count = joint.count[counted]
+    # A row is what the model itself knows before its next state, and a symbol is that next state within the row.
     row = group(joint.state[counted, column], joint.action[counted], reward_level(joint.reward[counted]))[1]
     symbol = group(row, joint.next_state[counted, column])[1]
-    prior = weight * sums(symbol, count)[symbol] / sums(row, count)[row]
-    alone = sums(row, count * np.log(prior / weight)) if is_strict else _log_evidence(row, symbol, count, prior, weight)
+    prior = weight * sums(symbol, count)[symbol] / sums(row, count)[row]  # centred on the row's frequencies
 
-    models, rows = rivals.shape[1], len(alone)
-    rival_row = (np.arange(models) * rows + row[:, None]).ravel()
-    first, context = group(rival_row * (rivals.max() + 1) + rivals.ravel())
-    split = _log_evidence(context, symbol.repeat(models), count.repeat(models), prior.repeat(models), weight)
-    helped = sums(rival_row[first], split, models * rows).reshape(models, rows)
+    alone = sums(row, count * np.log(prior / weight)) if is_strict else _log_evidence(row, symbol, count, prior, weight)
+    helped = _evidence_given_rivals(joint.state[counted], row, symbol, count, prior, weight)
     # Even odds, row by row, that the rival matters there: rows in which it does not cost it at most ln 2.
     return (np.logaddexp(0.0, helped - alone) - np.log(2)).sum(axis=1)
+
+
+def _evidence_given_rivals(states: Ints, row: Ints, symbol: Ints, count: Ints, prior: Floats, weight: float) -> Floats:
+    """For each model and row, the log evidence when the row is split by that model's state."""
+    models, rows = states.shape[1], int(row.max()) + 1
+    rival_state = states.ravel() + 1  # so that start-up is a state too
+    rival_row = (np.arange(models) * rows + row[:, None]).ravel()
+    first, context = group(rival_row * (rival_state.max() + 1) + rival_state)
+    by_context = _log_evidence(context, symbol.repeat(models), count.repeat(models), prior.repeat(models), weight)
+    return sums(rival_row[first], by_context, models * rows).reshape(models, rows)
 
 
 def _log_evidence(context: Ints, symbol: Ints, count: Ints, prior: Floats, weight: float) -> Floats:
     """Dirichlet-multinomial, per context. `prior` is each entry's symbol's share of the total `weight`."""
     first, cell = group(context * (symbol.max(initial=0) + 1) + symbol)
-    cells = gammaln(prior[first] + sums(cell, count)) - gammaln(prior[first])
-    return sums(context[first], cells) + gammaln(weight) - gammaln(weight + sums(context, count))
+    by_symbol = gammaln(prior[first] + sums(cell, count)) - gammaln(prior[first])  # ln Γ(α + n) / Γ(α)
+    return sums(context[first], by_symbol) + gammaln(weight) - gammaln(weight + sums(context, count))

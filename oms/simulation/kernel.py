@@ -161,10 +161,8 @@ def play(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Wal
     taken = 0
     while taken < budget:
         steps_before = walker.steps[0]
-        # The test's slack shrinks by at most `rate` a step, so it cannot fail before this many are done.
         slack = walker.rewards[0] - steps_before * rules.rate + known_allowance
-        safe = slack / rules.rate if rules.rate > 0 else (np.inf if slack >= 0 else 1.0)
-        stretch = min(budget - taken, rules.length - steps_before, int(max(1.0, min(safe, 1e18))))
+        stretch = min(budget - taken, rules.length - steps_before, _steps_before_a_test(slack, rules.rate))
 
         if can_sprint and len(cursors) == 0 and taken > 4 * len(view.state_of):  # by now a track pays for itself
             cursors, track = _lay_track(sampler, chains, rules, view)
@@ -183,6 +181,13 @@ def play(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Wal
         if stop != RUNNING or steps == rules.length:
             return LENGTH if stop == RUNNING else stop, taken
     return RUNNING, taken
+
+
+@inlined
+def _steps_before_a_test(slack: float, rate: float) -> int:
+    """The test's slack shrinks by at most `rate` a step, so it cannot fail before this many are done."""
+    safe = slack / rate if rate > 0 else (np.inf if slack >= 0 else 1.0)
+    return int(max(1.0, min(safe, 1e18)))
 
 
 @compiled
@@ -257,12 +262,13 @@ def _sprint(track: Ints, cursors: Ints, rewards: Floats, caps: Ints, walker: Wal
     cursor, reward, walked = cursors[walker.nodes[0]], walker.rewards[0], 0
     while walked < stretch:
         bits, next_a, next_b, next_c, next_counter = _sfc64(a, b, c, counter)
-        slot = uint64((cursor >> 32) + (cursor & (bits & _LOW)))
+        first_slot, offset = cursor >> 32, cursor & (bits & _LOW)
+        slot = uint64(first_slot + offset)
         pair = track[slot, _PAIR]
         if pair < 0 or visits[uint64(pair)] + 1 >= caps[uint64(pair)]:
             break
         a, b, c, counter = next_a, next_b, next_c, next_counter
-        below = (bits - track[slot, _THRESHOLD]) >> 63
+        below = (bits - track[slot, _THRESHOLD]) >> 63  # all ones or all zeros, which picks a side without a branch
         cursor = track[slot, _CURSOR] ^ (track[slot, _CURSOR + 1] & below)
         outcome = track[slot, _OUTCOME] ^ (track[slot, _OUTCOME + 1] & below)
         edge_counts[uint64(track[slot, _SHIFT] + outcome)] += 1

@@ -13,6 +13,7 @@ from oms.planning.exact import solve
 from oms.planning.mdp import MDP
 from oms.truth.best_policy import best_policy
 from oms.truth.cautions import problem_warnings
+from oms.truth.findings import GroundTruth
 from oms.truth.problem import Problem
 from oms.truth.theorem import Theorem1
 from oms.truth.worth import worth
@@ -21,9 +22,9 @@ FORMAT = 1
 DIAMETER_STATES = 300  # the diameter takes time of order S⁴
 
 
-def describe_in_full(problem: Problem, horizon: int, delta: float, *, with_policy: bool) -> dict[str, Any]:
+def describe_in_full(problem: Problem, horizon: int, delta: float, *, with_policy: bool) -> GroundTruth:
     """With what is too dear to work out for every run."""
-    truth = describe(problem, horizon, delta)
+    truth = GroundTruth(describe(problem, horizon, delta))
     for facts, product in zip(truth["models"], problem.products, strict=True):
         is_solved = facts.get("gain") is not None
         facts["gain_at_least"] = facts["gain"] if is_solved else product and worth(product, len(problem.models))

@@ -1,6 +1,6 @@
 name: blb
 _target_: oms.agents.BLB
 delta: 0.05
-diameter: null # null is log2(t) + 1
+diameter: null
 bound_scale: 1.0
 radius_scale: 1.0

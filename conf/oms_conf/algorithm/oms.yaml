@@ -1,7 +1,7 @@
 name: oms
 _target_: oms.agents.OMS
 delta: 0.05
-counts: all # or active
+counts: all
 confidence: oms
 radius_scale: 1.0
 penalty_scale: 1.0

@@ -1,6 +1,6 @@
 name: aggregations
 _target_: oms.models.aggregations
-maps: null # each a group for every observation; null draws them at random
+maps: null
 count: 4
 groups: 2
 seed: 0

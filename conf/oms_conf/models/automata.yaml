@@ -1,3 +1,3 @@
 name: automata
 _target_: oms.models.automata
-definitions: ??? # {NAME: {start, rules}}
+definitions: ???

@@ -1,4 +1,4 @@
 name: counters
 _target_: oms.models.counters
-watch: ??? # a list of observations for each counter
+watch: ???
 limit: 4

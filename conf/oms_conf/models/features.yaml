@@ -1,4 +1,4 @@
 name: features
 _target_: oms.models.features
-subsets: null # null is every subset up to max_size
+subsets: null
 max_size: null

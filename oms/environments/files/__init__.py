@@ -23,9 +23,12 @@ def from_file(
 ) -> TabularEnvironment:
     """Read a .pomdp or .mdp file, a .csv of transitions, or arrays from an .npz file.
 
-    `layout` gives the axes of dense arrays: "sas" is (state, action, next state), and "ass" is pymdptoolbox's
-    (action, state, next state). `tolerance` is how far a row of probabilities may be from summing to 1. With
-    `restart`, every action in an absorbing state leads to a fresh start.
+    Args:
+        path: the file; docs/environments.md describes the formats.
+        layout: the axes of dense arrays: (state, action, next state), or pymdptoolbox's (action, state, next state);
+            None goes by their shape.
+        tolerance: how far a row of probabilities may be from summing to 1.
+        restart: let every action in an absorbing state lead to a fresh start.
     """
     env = _read(path, layout, tolerance, restart)
     return env if restart else with_warning_of_an_end(env)

@@ -14,7 +14,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from oms import Agent, InputError, Model, TabularEnvironment
+from oms import Agent, GroundTruth, InputError, Model, TabularEnvironment
 from oms.hosting import (
     Environment,
     Problem,
@@ -76,7 +76,7 @@ class Builder:
                 cached.truths[key] = describe(cached.problem, *key)
         return cached.truths[key]
 
-    def full_truth(self, *, with_policy: bool) -> dict[str, Any]:
+    def full_truth(self, *, with_policy: bool) -> GroundTruth:
         return describe_in_full(self.problem, *self._horizon_and_delta(), with_policy=with_policy)
 
     def _horizon_and_delta(self) -> tuple[int, float]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from oms.hosting import plain_grid
 from oms_tracking.store.escaping import latex_text, markdown_text
 
 
@@ -13,10 +14,7 @@ class Table:
     text_columns: int = 1  # the rest are numbers, set flush right
 
     def plain(self) -> str:
-        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        aligns = self._aligned("<", ">")
-        lines = [zip(row, aligns, widths, strict=True) for row in (self.header, *self.rows)]
-        return "\n".join("  ".join(f"{cell:{align}{width}}" for cell, align, width in line).rstrip() for line in lines)
+        return plain_grid(self.header, self.rows, self.text_columns)
 
     def markdown(self) -> str:
         head, *body = ([markdown_text(cell) for cell in row] for row in (self.header, *self.rows))
