@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from oms_sweeps.commands._words import selected_study
+from oms_sweeps.api.words import selected_study
 from oms_tracking.report import page
 from oms_tracking.store.client import write_atomically
 

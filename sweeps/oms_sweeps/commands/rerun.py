@@ -5,7 +5,7 @@ import argparse
 from mlflow.entities import RunInfo
 
 from oms import InputError
-from oms_sweeps.commands._words import Words
+from oms_sweeps.api.words import Words
 from oms_sweeps.commands.run import list_jobs, manifest_of
 from oms_sweeps.config.composer import Composer
 from oms_sweeps.config.expansion import Request, is_operational

@@ -5,7 +5,7 @@ import argparse
 from omegaconf import OmegaConf
 
 from oms import InputError
-from oms_sweeps.commands._words import Words
+from oms_sweeps.api.words import Words
 from oms_sweeps.config.composer import Composer, edited, resolve
 from oms_sweeps.config.schema import escaped, settings_of
 from oms_sweeps.execution.launch import Launch

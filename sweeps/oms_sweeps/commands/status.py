@@ -3,7 +3,7 @@
 import argparse
 from datetime import datetime
 
-from oms_sweeps.commands._words import Words
+from oms_sweeps.api.words import Words
 from oms_tracking.report.text_table import Table
 from oms_tracking.store.sweep import Sweep
 

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from oms_sweeps.commands._words import Words
+from oms_sweeps.api.words import Words
 from oms_tracking.ui import serve
 
 

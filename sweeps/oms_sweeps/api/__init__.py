@@ -1,0 +1,1 @@
+"""Launching, finishing and repeating sweeps, for the commands and for Python alike."""
