@@ -5,9 +5,11 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
 
+from oms_sweeps.api.process import explained_failures, take_over_process
+from oms_sweeps.errors import SweepError
 from oms_sweeps.execution import interrupts
-from oms_tracking.quiet import silence_mlflow
 
 _COMMANDS = {
     "run": "run one config, or with -m a sweep; a Hydra app, see `oms run --help`",
@@ -61,13 +63,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         epilog="To begin: oms run +experiment=quickstart",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.add_argument("--version", action="version", version=f"oms {version('oms-platform')}")
     parser.add_argument("command", choices=_COMMANDS, help=argparse.SUPPRESS)
     command = parser.parse_args(arguments[:1] or ["--help"]).command
     options = arguments[1:] if command in _HYDRA_COMMANDS else _parser(command).parse_intermixed_args(arguments[1:])
 
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small, and jobs are what runs in parallel
-    silence_mlflow(for_a_command=True)
-    interrupts.install()
+    take_over_process()
     try:
         return _dispatch(command, options)
     except KeyboardInterrupt:
@@ -82,16 +83,8 @@ def _dispatch(command: str, options: list[str] | argparse.Namespace) -> int:
 
     module = importlib.import_module(f"oms_sweeps.commands.{command}")
     try:
-        return module.main(options)
-    except (InputError, PlanningError) as error:
+        with explained_failures():
+            return module.main(options)
+    except (InputError, PlanningError, SweepError) as error:
         print(f"error: {error}", file=sys.stderr)
-        return 2
-    except BrokenPipeError:
-        raise
-    except Exception as error:
-        from oms_tracking.store.client import STORE_ERRORS, brief
-
-        if not isinstance(error, STORE_ERRORS):
-            raise
-        print(f"error: the store or the disk failed: {brief(error)}", file=sys.stderr)
-        return 1
+        return 1 if isinstance(error, SweepError) else 2

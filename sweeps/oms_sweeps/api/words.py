@@ -1,6 +1,7 @@
 """The positional arguments of the commands that work on a store."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,7 @@ class Words:
     uri: str | None
 
     @classmethod
-    def of(cls, words: list[str], *, most_ids: int | None = None, takes_overrides: bool = False) -> "Words":
+    def of(cls, words: Sequence[str], *, most_ids: int | None = None, takes_overrides: bool = False) -> "Words":
         ids = [word for word in words if "=" not in word and not word.startswith("~")]
         uris = [word.split("=", 1)[1].strip("'\"") for word in words if word.startswith("tracking.uri=")]
         overrides = [word for word in words if word not in ids and not word.startswith("tracking.uri=")]

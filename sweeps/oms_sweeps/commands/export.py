@@ -6,14 +6,14 @@ from pathlib import Path
 
 from oms import InputError
 from oms_sweeps.api.words import selected_study
-from oms_tracking.analysis.frames import Results, as_csv, write_table
+from oms_tracking.analysis.frames import Frames, as_csv, write_table
 
 
 def main(options: argparse.Namespace) -> int:
     path = options.output and Path(options.output)
     if path and path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"--output must end in .csv or .parquet, not {path.name!r}")
-    table = getattr(Results(selected_study(options)), options.table)
+    table = getattr(Frames(selected_study(options)), options.table)
     if path:
         write_table(table, path)
         print(f"{path}: {len(table):,} rows")

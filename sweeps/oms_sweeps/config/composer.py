@@ -109,7 +109,8 @@ class Composer:
         flags.overrides = [line for override in self.parse(flags.overrides) for line in self.lines(override)]
         with _explained():
             if flags.help:
-                self.hydra.app_help(self.name, parser, flags)
+                fixed = [o.input_line for o in self.parse(flags.overrides) if not o.is_sweep_override()]
+                self.hydra.app_help(self.name, parser, argparse.Namespace(**vars(flags) | {"overrides": fixed}))
             elif flags.hydra_help:
                 self.hydra.hydra_help(self.name, parser, flags)
             elif flags.cfg:

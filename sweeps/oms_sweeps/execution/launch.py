@@ -2,7 +2,7 @@
 
 import contextlib
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 from filelock import FileLock, Timeout
@@ -10,24 +10,23 @@ from filelock import FileLock, Timeout
 from oms import InputError
 from oms.hosting import NUMERICS
 from oms_sweeps.config.schema import Settings, config_yaml
+from oms_sweeps.errors import SweepError
 from oms_sweeps.execution import interrupts
 from oms_sweeps.execution.executor import Executor
 from oms_sweeps.execution.outbox import Outbox, StoreDownError
+from oms_sweeps.execution.outcome import Outcome
 from oms_sweeps.execution.pools import InProcess, Pool, RayPool
 from oms_sweeps.execution.progress import say
 from oms_tracking.analysis.means import write_means
 from oms_tracking.analysis.study import Study
-from oms_tracking.report import tables
 from oms_tracking.store.client import STORE_ERRORS, Store, brief
 from oms_tracking.store.records import Job, Manifest, digest
 from oms_tracking.store.sweep import Sweep
 from oms_tracking.store.writer import Writer
 
-_TABLE_ROWS = 60
-
 
 class Launch:
-    """One command's use of a store and a pool."""
+    """One operation's use of a store and a pool."""
 
     def __init__(self, settings: Settings, *, on_ray: bool, store: Store | None = None) -> None:
         self.settings = settings
@@ -45,9 +44,8 @@ class Launch:
         with interrupts.held():
             return Sweep.open(self.store, experiment, manifest, key, files)
 
-    def run(self, sweep: Sweep, files: Mapping[str, bytes], *, from_scratch: bool = False) -> int:
-        """Play the jobs that are missing, and sum up. Returns the exit code."""
-        code = 1
+    def run(self, sweep: Sweep, files: Mapping[str, bytes], *, from_scratch: bool = False) -> Outcome:
+        """Play the jobs that are missing, and sum up."""
         with self.attending(sweep, files) as executor:
             for job in sweep.manifest.jobs if from_scratch else []:
                 executor.outbox.discard(job)
@@ -56,8 +54,7 @@ class Launch:
                 say(f"{jobs - len(missing)} of {jobs} runs are in the store already; sweep.fresh=true runs them again.")
             executor.execute(missing)
             self.pool.close()
-            code = self.conclude(sweep, executor, has_changed=bool(missing))
-        return code
+            return self.conclude(sweep, executor, has_changed=bool(missing))
 
     @contextlib.contextmanager
     def attending(self, sweep: Sweep, files: Mapping[str, bytes]) -> Iterator[Executor]:
@@ -87,7 +84,7 @@ class Launch:
                 if isinstance(error, InputError):
                     raise
                 cause = error if isinstance(error, StoreDownError) else f"the store failed ({brief(error)}). Mend that"
-                say(f"error: {cause}, then {how}")
+                raise SweepError(f"{cause}, then {how}") from None
             except BaseException:
                 self.pool.close()
                 raise
@@ -106,51 +103,35 @@ class Launch:
         finally:
             lock.release()
 
-    def conclude(self, sweep: Sweep, executor: Executor, *, has_changed: bool, show: bool = True) -> int:
+    def conclude(self, sweep: Sweep, executor: Executor, *, has_changed: bool) -> Outcome:
         study = Study.of_sweep(sweep)
-        lost = sum(len(group.failed) + len(group.missing) for group in study.groups)
-        if show:
-            _print_summary(study)
+        outcome, lost = Outcome(study), sum(len(group.failed) + len(group.missing) for group in study.groups)
         for group in study.groups:
             if group.outdated:
                 say(f"warning: {group.label}: {group.outdated}.")
         if not sweep.is_lone:
             write_means(executor.outbox.writer, study)
             if self.settings.tracking.report:
-                self._report(sweep, study, has_changed=has_changed, show=show)
+                outcome.notes.append(f"Report: {self._report(sweep, study, has_changed=has_changed)}")
             self.store.client.set_terminated(sweep.id, "FAILED" if lost else "FINISHED")
         if lost or executor.outbox.writer.superseded:
             self.store.repair(including_own=True)
         if sweep.is_lone and sweep.info:
-            print(f"Run {sweep.id}")
+            outcome.notes.append(f"Run {sweep.id}")
         if lost:
             again = sweep.command("resume") if sweep.info else sweep.manifest.command
-            say(f"{lost} of {len(sweep.manifest.jobs)} runs have no result. To try them again:\n  {again}")
-        if show:
-            print(f"Browse: {shlex.join(['oms', 'ui', *self.store.location.argument])}")
-        return int(lost > 0)
+            outcome.failures.append(
+                f"{lost} of {len(sweep.manifest.jobs)} runs have no result. To try them again:\n  {again}"
+            )
+        outcome.notes.append(f"Browse: {shlex.join(['oms', 'ui', *self.store.location.argument])}")
+        return outcome
 
-    def _report(self, sweep: Sweep, study: Study, *, has_changed: bool, show: bool) -> None:
+    def _report(self, sweep: Sweep, study: Study, *, has_changed: bool) -> str:
+        """Returns where it is, or the command that gives it."""
         assert sweep.info is not None
         if has_changed or sweep.info.status != "FINISHED" or not self.store.has(sweep.info, "report.html"):
             from oms_tracking.report import page  # Matplotlib takes a second to import
 
             self.store.put(sweep.info, page.build(study))
         folder = self.store.folder_of(sweep.info)
-        if show:
-            print(f"Report: {folder / 'report.html' if folder else sweep.command('report')}")
-
-
-def _print_summary(study: Study) -> None:
-    table = tables.summary(study)
-    table.rows, left_out = table.rows[:_TABLE_ROWS], len(table.rows[_TABLE_ROWS:])
-    print(
-        f"\n{table.plain()}" + f"\n… and {left_out} more; see the report or `oms export`" * bool(left_out), end="\n\n"
-    )
-
-
-def command_line(command: str, arguments: Sequence[str]) -> str:
-    """As it was typed, without the store's address, which may hold a password."""
-    return shlex.join(
-        ["oms", command, *(word for word in arguments if not word.lstrip("+").startswith("tracking.uri="))]
-    )
+        return str(folder / "report.html") if folder else sweep.command("report")

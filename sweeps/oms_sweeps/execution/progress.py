@@ -2,13 +2,16 @@
 
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from tqdm import tqdm
 
 from oms_tracking.store.records import Job
 
 _LINE_SECONDS = 10.0
+_RELAY_SECONDS = 0.25
+
+relay: Callable[[float, str], object] | None = None  # takes the fraction and the words, if another process shows them
 
 
 def say(message: str) -> None:
@@ -25,6 +28,8 @@ class ProgressBar:
         self.first_news: tuple[float, float] | None = None
         self.began = self.last_line = time.monotonic()
         layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} gone, {remaining} left]"
+        if relay and jobs:
+            relay(0.0, self._counts())
         self.bar = tqdm(
             total=self.total, bar_format=layout, smoothing=0, leave=False, disable=None, desc=self._counts()
         )
@@ -38,14 +43,24 @@ class ProgressBar:
         if not self.bar.disable:
             self.bar.set_description_str(self._counts(), refresh=False)
             self.bar.update(min(self.steps, self.total) - self.bar.n)
-        elif self.steps > self.first_news[1] and (
-            self.jobs > 1 if self.ended == self.jobs else now - self.last_line >= _LINE_SECONDS
-        ):
+        elif self.steps > self.first_news[1] and self._is_due(now):
             rate = (self.steps - self.first_news[1]) / max(now - self.first_news[0], 1e-9)
             left = tqdm.format_interval(max(0.0, self.total - self.steps) / rate)
-            gone = tqdm.format_interval(now - self.began)
-            say(f"{self.steps / self.total:4.0%}  {self._counts()}, {gone} gone, {left} left")
+            self._tell(f"{self._counts()}, {tqdm.format_interval(now - self.began)} gone, {left} left")
             self.last_line = now
+        elif relay and self.ended == self.jobs:
+            self._tell(self._counts())
+
+    def _is_due(self, now: float) -> bool:
+        if self.ended == self.jobs:
+            return self.jobs > 1
+        return now - self.last_line >= (_RELAY_SECONDS if relay else _LINE_SECONDS)
+
+    def _tell(self, words: str) -> None:
+        if relay:
+            relay(self.steps / self.total, words)
+        else:
+            say(f"{self.steps / self.total:4.0%}  {words}")
 
     def end(self, job: Job, *, failed: bool) -> None:
         self.ended += 1

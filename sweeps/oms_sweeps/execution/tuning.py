@@ -22,6 +22,7 @@ from oms_sweeps.config.expansion import MAX_CONFIGURATIONS, MAX_JOBS, Request
 from oms_sweeps.config.schema import config_yaml
 from oms_sweeps.execution.executor import Executor
 from oms_sweeps.execution.launch import Launch
+from oms_sweeps.execution.outcome import Outcome
 from oms_sweeps.execution.progress import say
 from oms_sweeps.jobs.freezing import Entries, freeze, validate
 from oms_sweeps.jobs.snapshot import Snapshot
@@ -89,30 +90,31 @@ class Search:
         self.snapshot = Snapshot().restore(self.search["inputs"], self.search["code"], files)
         self.sign = -1 if self.search["metric"] in MAXIMISED else 1
 
-    def run(self) -> int:
-        validation, code = None, 1
+    def run(self) -> Outcome:
+        validation = None
         with self.launch.attending(self.sweep, self.snapshot.files) as executor:
             has_changed = self._search(executor)
             scored = [trial for trial in self.search["trials"] if trial["score"] is not None]
             if scored and not executor.has_given_up:
                 winner = min(scored, key=lambda trial: self.sign * trial["score"])["settings"]
-                saved, manifest = self._save(winner), self._validation(winner)
-                opened = self.launch.open(manifest, self.snapshot.files)
-            code = self.launch.conclude(self.sweep, executor, has_changed=has_changed, show=False)
-            validation = opened if scored and not executor.has_given_up else None
+                saved = self._save(winner)
+                validation = self.launch.open(self._validation(winner), self.snapshot.files)
+            searched = self.launch.conclude(self.sweep, executor, has_changed=has_changed)
         if validation is None:
             self.launch.pool.close()
-            return 1
+            return searched
         say("Scoring the winner beside the defaults on fresh seeds.")
-        code |= self.launch.run(validation, self.snapshot.files)
-        print(f"\nWinner: {shlex.join(_overrides(self.search, winner).values())}")
-        results = Study.of_sweep(validation)
-        scores = [self._score(self._fresh(values), results) for values in (winner, None)]
-        if scores[0] is not None and scores[1] is not None:
-            measure = METRICS[self.search["metric"]]
-            print(f"Mean {measure} on fresh seeds: {number(scores[0])}, against {number(scores[1])} with the defaults")
-        print(f"Run it: {saved}\nThe search: {self.sweep.command('report')}")
-        return code
+        outcome = self.launch.run(validation, self.snapshot.files)
+        assert outcome.study is not None
+        outcome.failures += searched.failures
+        outcome.winner = list(_overrides(self.search, winner).values())
+        outcome.notes.append(f"\nWinner: {shlex.join(outcome.winner)}")
+        best, usual = (self._score(self._fresh(values), outcome.study) for values in (winner, None))
+        if best is not None and usual is not None:
+            measure = f"Mean {METRICS[self.search['metric']]} on fresh seeds"
+            outcome.notes.append(f"{measure}: {number(best)}, against {number(usual)} with the defaults")
+        outcome.notes += [f"Run it: {saved}", f"The search: {self.sweep.command('report')}"]
+        return outcome
 
     def _search(self, executor: Executor) -> bool:
         search, manifest, has_changed = self.search, self.sweep.manifest, False

@@ -149,7 +149,7 @@ class Builder:
 
     def _build(self, key: str, option: dict[str, Any], *env: Any) -> Any:
         """Call an option's `_target_`. A model family also gets the environment; a Model class does not."""
-        target = _locate(key, option["_target_"])
+        target = locate(key, option["_target_"])
         arguments = () if isinstance(target, type) and issubclass(target, Model) else env
         settings = {name: self._value(f"{key}.{name}", value) for name, value in option.items()}
         settings = {name: value for name, value in settings.items() if name not in ("name", "_target_")}
@@ -217,7 +217,7 @@ def _write_once(path: Path, data: bytes) -> Path:
     return path
 
 
-def _locate(key: str, name: str) -> Any:
+def locate(key: str, name: str) -> Any:
     module, _, attribute = name.replace(":", ".").rpartition(".")
     try:
         with contextlib.nullcontext() if module in sys.modules else seeded(0):  # importing may draw, too

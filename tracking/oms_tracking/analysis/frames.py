@@ -1,30 +1,18 @@
 """Results as tidy DataFrames, and as files."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from oms_tracking.analysis.study import Group, Study
-from oms_tracking.store.client import Store
 from oms_tracking.store.escaping import spreadsheet_text
 from oms_tracking.store.records import as_text
 
 
-def load(*ids: str, uri: str | None = None, where: Mapping[str, Any] | None = None) -> "Results":
-    """The results of these sweeps or runs, as `oms export` gives them.
-
-    With no ids that is the latest sweep, or the whole store if `where` is given. `where` keeps the runs with these
-    settings, such as {"env.name": "cue"}. `uri` is read like `tracking.uri`.
-    """
-    return Results(Study.load(Store(uri), ids, where or {}))
-
-
-class Results:
-    """Four tables. Each row starts with configuration, seed, run_id and regret_against, and ends with the settings."""
+class Frames:
+    """A study's four tables."""
 
     def __init__(self, study: Study) -> None:
         self._study = study

@@ -104,11 +104,18 @@ class Panel:
 
 
 class Study:
-    def __init__(self, store: Store, sweeps: Sequence[Sweep], groups: Sequence[Group]) -> None:
-        self.store, self.sweeps, self.groups = store, sweeps, list(groups)
+    def __init__(self, store: Store | None, sweeps: Sequence[Sweep], groups: Sequence[Group]) -> None:
+        """Jobs that are only planned have no store."""
+        self._store, self.sweeps, self.groups = store, sweeps, list(groups)
         for group, label in zip(groups, labels([group.configuration for group in groups]), strict=True):
             group.label = label
-            group.read(store)
+            if store:
+                group.read(store)
+
+    @property
+    def store(self) -> Store:
+        assert self._store is not None
+        return self._store
 
     @classmethod
     def of_sweep(cls, sweep: Sweep, configurations: set[str] | None = None) -> "Study":

@@ -54,17 +54,30 @@ def curve_figures(study: Study, panels: Sequence[Panel], metric: str, scale: str
         entries: dict[str, Artist] = {}
         extras: dict[str, Artist] = {}
         for ax, panel in zip(axes, page, strict=True):
-            groups = shown_groups(panel)
-            for index, group in enumerate(groups):
-                entries[group.series] = _draw(ax, group, metric, looks[group.series], scale, index, len(groups), extras)
-            if metric.endswith("regret"):
-                _draw_slack(ax, groups[0], extras)
-                _draw_bounds(ax, groups, scale, extras)
-            is_bounded = panel.against_bound and metric.endswith("regret")
-            ax.set(title=style.text(panel.title), xlabel="step", ylabel=name + f"\n{UPPER_BOUND}" * is_bounded)
+            curves, marks = draw_panel(ax, panel, metric, looks, scale)
+            entries, extras = entries | curves, extras | marks
         style.legend_below(figure, entries | extras)
         caption = f"Mean {name} over seeds, with a pointwise 95% t interval where there are several."
         yield Drawing(f"{metric}_{scale}{suffix}", section, caption + crowding_note(page) + note, figure)
+
+
+def draw_panel(
+    ax: Axes, panel: Panel, metric: str, looks: dict[str, dict[str, Any]], scale: str
+) -> tuple[dict[str, Artist], dict[str, Artist]]:
+    """Returns the legend's entries: for the curves, and for the other marks."""
+    groups = shown_groups(panel)
+    extras: dict[str, Artist] = {}
+    curves = {
+        group.series: _draw(ax, group, metric, looks[group.series], scale, index, len(groups), extras)
+        for index, group in enumerate(groups)
+    }
+    if metric.endswith("regret"):
+        _draw_slack(ax, groups[0], extras)
+        _draw_bounds(ax, groups, scale, extras)
+    is_bounded = panel.against_bound and metric.endswith("regret")
+    name = style.text(METRICS.get(metric, metric))
+    ax.set(title=style.text(panel.title), xlabel="step", ylabel=name + f"\n{UPPER_BOUND}" * is_bounded)
+    return curves, extras
 
 
 def _draw(

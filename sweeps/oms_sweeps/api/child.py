@@ -1,0 +1,86 @@
+"""The process that does an operation for `parent`."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+from oms_sweeps.api.messages import PROGRESS, Call, Reply
+from oms_sweeps.api.process import explained_failures, take_over_process
+from oms_sweeps.errors import SweepError
+from oms_sweeps.execution import interrupts
+
+if TYPE_CHECKING:
+    from oms_sweeps.execution.outcome import Outcome
+
+
+def main(message: Path) -> int:
+    call: Call = pickle.loads(message.read_bytes())
+    take_over_process()
+    try:
+        threading.Thread(target=_stop_when_input_closes, daemon=True).start()
+        message.write_bytes(pickle.dumps(_reply(call)))
+    except KeyboardInterrupt:
+        return interrupts.exit_code()
+    return 0
+
+
+def _stop_when_input_closes() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os.kill(os.getpid(), signal.SIGINT)
+
+
+def _reply(call: Call) -> Reply:
+    from oms import InputError, PlanningError
+    from oms_sweeps.execution import progress
+
+    if call.relays_progress:
+        progress.relay = lambda fraction, words: sys.stdout.write(f"{PROGRESS}{fraction} {words}\n")
+    try:
+        with explained_failures():
+            outcome = _operate(call)
+    except (InputError, PlanningError, SweepError) as error:
+        kind = next(kind for kind in (InputError, PlanningError, SweepError) if isinstance(error, kind))
+        return Reply(error=kind(str(error)))
+    for note in outcome.notes:
+        progress.say(note)
+    reply = Reply(failures=outcome.failures, planned=outcome.planned, winner=outcome.winner)
+    if outcome.study:
+        reply.uri = outcome.study.store.location.uri
+        reply.ids = [sweep.id for sweep in outcome.study.sweeps if sweep.info]
+    elif call.operation == "resume":
+        from oms_sweeps.api.words import Words
+
+        reply.uri = Words.of(call.words, takes_overrides=True).uri
+    return reply
+
+
+def _operate(call: Call) -> "Outcome":
+    from oms import InputError
+    from oms_sweeps.api import operations
+    from oms_sweeps.config.composer import Composer, argument_parser
+
+    def refuse(message: str) -> NoReturn:
+        raise InputError(message)
+
+    if call.operation == "rerun":
+        from oms_sweeps.api.repeating import rerun
+
+        return rerun(call.words)
+    if call.operation == "resume":
+        return operations.resume(call.words)
+    parser = argument_parser(call.operation)
+    vars(parser).update(error=refuse, exit=lambda *_: refuse("--version only prints; give it to the oms command"))
+    composer = Composer(parser.parse_intermixed_args(call.words))
+    if composer.show(parser):
+        refuse("flags such as --help and --cfg only print; give them to the oms command")
+    if any("_target_=__main__." in word for word in call.words):
+        refuse("workers cannot import from __main__ or a notebook; put the code in a .py file in the working folder")
+    return (operations.run if call.operation == "run" else operations.tune)(composer, call.words)
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])))

@@ -1,0 +1,77 @@
+"""Running, resuming and tuning, in this process. MLflow is imported late, so that bad input need not wait for it."""
+
+from collections.abc import Sequence
+
+from omegaconf import OmegaConf
+
+from oms import InputError
+from oms_sweeps.api.manifests import command_line, dry_run, manifest_of
+from oms_sweeps.config.composer import Composer, edited, resolve
+from oms_sweeps.config.expansion import Request
+from oms_sweeps.config.schema import escaped, settings_of
+from oms_sweeps.execution.outcome import Outcome
+from oms_sweeps.jobs.freezing import freeze, validate
+from oms_sweeps.jobs.snapshot import Snapshot
+from oms_tracking.store.records import Manifest
+
+_CHANGEABLE = ("ray.", "sweep.fail_fast", "sweep.time_limit", "sweep.checkpoint_seconds", "tracking.report")
+
+
+def run(composer: Composer, typed: Sequence[str]) -> Outcome:
+    request, snapshot = _request(composer, is_sweep=composer.flags.multirun)
+    entries = freeze(request.configs(), snapshot)
+    validate(entries, snapshot)
+    if request.settings.sweep.dry_run:
+        return dry_run(entries)
+
+    from oms_sweeps.execution.launch import Launch
+
+    launch = Launch(request.settings, on_ray=request.is_sweep)
+    manifest = manifest_of(request, entries, command_line("run", typed))
+    sweep = launch.open(manifest, snapshot.files, is_lone=not request.is_sweep)
+    return launch.run(sweep, snapshot.files, from_scratch=manifest.fresh)
+
+
+def tune(composer: Composer, typed: Sequence[str]) -> Outcome:
+    from oms_sweeps.execution.launch import Launch
+    from oms_sweeps.execution.tuning import Search, plan_search
+
+    request, snapshot = _request(composer, is_sweep=True)
+    search, settings = plan_search(request, snapshot), request.settings
+    keys = ", ".join(search["space"])
+    if settings.sweep.dry_run:
+        note = f"{search['budget']} trials over {keys}, valid at the ends of each. Nothing was run."
+        return Outcome(notes=[note], planned=[])
+    name, command = settings.sweep.name or f"search of {keys}", command_line("tune", typed)
+    manifest = Manifest(name, command, [], settings.stored(), settings.sweep.fresh, search, list(snapshot.files))
+    launch = Launch(settings, on_ray=True)
+    return Search(launch, launch.open(manifest, snapshot.files), snapshot.files).run()
+
+
+def resume(typed: Sequence[str]) -> Outcome:
+    from oms_sweeps.api.words import Words
+    from oms_sweeps.execution.launch import Launch
+    from oms_tracking.store.sweep import Sweep
+
+    words = Words.of(typed, most_ids=1, takes_overrides=True)
+    for line in words.overrides:
+        if not line.startswith(_CHANGEABLE):
+            raise InputError(f"a sweep's jobs are frozen, so {line!r} cannot apply; valid: {', '.join(_CHANGEABLE)}")
+    store = words.store(to_write=True)
+    unfinished = (launch for launch in Sweep.launches(store) if launch.info.status != "FINISHED")
+    chosen = store.get(words.ids[0]) if words.ids else next(unfinished, None)
+    if chosen is None:
+        return Outcome(notes=["Every sweep is finished."])
+    sweep = Sweep.of_run(store, chosen)
+    stored = OmegaConf.create(escaped(sweep.manifest.settings))
+    settings = settings_of(resolve(edited(stored, Composer().parse(words.overrides))))
+    launch = Launch(settings, on_ray=not sweep.is_lone, store=store)
+    if sweep.manifest.tuning:
+        from oms_sweeps.execution.tuning import Search
+
+        return Search(launch, sweep, sweep.read_files()).run()
+    return launch.run(sweep, sweep.read_files())
+
+
+def _request(composer: Composer, *, is_sweep: bool) -> tuple[Request, Snapshot]:
+    return Request.of(composer, composer.flags.overrides, is_sweep=is_sweep), Snapshot(composer.folders)

@@ -1,0 +1,33 @@
+"""What a process that belongs to OMS does around an operation."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from oms_sweeps.errors import SweepError
+from oms_sweeps.execution import interrupts
+from oms_tracking.quiet import silence_mlflow
+
+
+def take_over_process() -> None:
+    """Call before NumPy and MLflow are imported."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small, and jobs are what runs in parallel
+    silence_mlflow(for_a_command=True)
+    interrupts.install()
+
+
+@contextmanager
+def explained_failures() -> Iterator[None]:
+    """The many errors of stores and disks, as one."""
+    from oms import InputError, PlanningError
+
+    try:
+        yield
+    except (InputError, PlanningError, SweepError, BrokenPipeError):
+        raise
+    except Exception as error:
+        from oms_tracking.store.client import STORE_ERRORS, brief
+
+        if isinstance(error, STORE_ERRORS):
+            raise SweepError(f"the store or the disk failed: {brief(error)}") from None
+        raise

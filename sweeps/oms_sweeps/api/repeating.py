@@ -1,0 +1,91 @@
+"""Running a logged config again, and comparing."""
+
+from collections.abc import Sequence
+
+from mlflow.entities import RunInfo
+
+from oms import InputError
+from oms_sweeps.api.manifests import command_line, dry_run, manifest_of
+from oms_sweeps.api.words import Words
+from oms_sweeps.config.composer import Composer
+from oms_sweeps.config.expansion import Request, is_operational
+from oms_sweeps.config.yaml_source import load_yaml
+from oms_sweeps.execution.launch import Launch
+from oms_sweeps.execution.outcome import Outcome
+from oms_sweeps.jobs.freezing import freeze, validate
+from oms_sweeps.jobs.snapshot import Snapshot
+from oms_tracking.store.client import Store
+from oms_tracking.store.escaping import mlflow_key
+from oms_tracking.store.records import CONFIGURATION, CORRECTIONS, KIND, RunData, explain_corrections
+from oms_tracking.store.sweep import Sweep
+
+
+def rerun(typed: Sequence[str]) -> Outcome:
+    words = Words.of(typed, most_ids=1, takes_overrides=True)
+    if not words.ids:
+        raise InputError("oms rerun needs a run's id, which `oms ui` and `oms export` show")
+    store = words.store(to_write=True)
+    original = store.get(words.ids[0])
+    if original.data.tags[KIND] != "run":
+        raise InputError(f"{words.ids[0]} is a {original.data.tags[KIND]}; oms rerun takes one of the runs under it")
+    holder = Sweep.of_run(store, original)
+    logged = next(c for c, _ in holder.manifest.entries if c.key == original.data.tags[CONFIGURATION])
+    snapshot = Snapshot().restore(logged.inputs, logged.code, holder.read_files())
+
+    config = load_yaml(store.read(original.info, "config.yaml").decode(), "config.yaml")
+    overrides = Composer().parse(words.overrides)
+    is_check = all(map(is_operational, overrides))
+    if logged.numerics == 1:  # it had no bracket, and a check must measure as it did
+        config["effort"] = 0 if is_check else 1
+    composer = Composer(base=config)
+    request = Request.of(composer, words.overrides, is_sweep=any(o.is_sweep_override() for o in overrides))
+    entries = freeze(request.configs(), snapshot)
+    validate(entries, snapshot)
+    if request.settings.sweep.dry_run:
+        return dry_run(entries)
+    manifest = manifest_of(request, entries, command_line("rerun", typed))
+    manifest.fresh |= is_check
+
+    launch = Launch(request.settings, on_ray=request.is_sweep, store=store)
+    sweep = launch.open(manifest, snapshot.files, is_lone=not request.is_sweep)
+    outcome = launch.run(sweep, snapshot.files, from_scratch=manifest.fresh)
+    if not outcome.failures and sweep.info:
+        store.client.set_tag(sweep.id, "oms.rerun_of", original.info.run_id)
+        if is_check:
+            _compare(store, original.info, sweep.info, outcome)
+    return outcome
+
+
+def _compare(store: Store, original: RunInfo, repeat: RunInfo, outcome: Outcome) -> None:
+    if original.status != "FINISHED":
+        outcome.failures.append(f"Run {original.run_id} is {original.status}, so it has no results to compare with.")
+        return
+    old, new = (RunData.from_json(store.read(info, "result.json")) for info in (original, repeat))
+    differences = [name for name in old.curves if old.t != new.t or old.curves[name] != new.curves.get(name)]
+    for name, curve in new.curves.items():  # what the UI shows must agree as well
+        history = store.client.get_metric_history(original.run_id, mlflow_key(name))
+        if sorted({(point.step, point.value) for point in history}) != list(zip(new.t, curve, strict=True)):
+            differences.append(name)
+    if store.read(original, "episodes.csv") != store.read(repeat, "episodes.csv"):
+        differences.append("the table of episodes")
+    if differences:
+        names = ", ".join(dict.fromkeys(differences))
+        outcome.failures += [f"The results DIFFER from those of run {original.run_id} in: {names}.", _cause(old, new)]
+        return
+    outcome.notes.append(f"The results are identical to those of run {original.run_id}.")
+    if old.versions["numerics"] == "1" and old.regret_against == "upper_bound":
+        advice = "Add effort=1 to measure against the tighter bracket."
+        outcome.notes.append(f"Both are against the fully observed gain. {advice}")
+
+
+def _cause(old: RunData, new: RunData) -> str:
+    if old.versions["numerics"] != new.versions["numerics"] and CORRECTIONS in new.versions:
+        return f"That run had a fault which has since been corrected: {explain_corrections(new.versions)}."
+    changed = [
+        f"{name} {was} → {new.versions.get(name)}"
+        for name, was in old.versions.items()
+        if was != new.versions.get(name)
+    ]
+    if changed:
+        return f"Versions changed: {', '.join(changed)}."
+    return "Does your own code draw from a generator of its own?"

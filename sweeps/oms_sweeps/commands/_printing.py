@@ -1,0 +1,40 @@
+"""What the commands that launch runs print."""
+
+import inspect
+import sys
+import textwrap
+
+from oms_sweeps.config.composer import Composer
+from oms_sweeps.execution.outcome import Outcome
+from oms_sweeps.jobs.explaining import chosen_targets
+from oms_tracking.store.labels import labels
+
+_TABLE_ROWS = 60
+
+
+def print_outcome(outcome: Outcome) -> int:
+    """Returns the exit code."""
+    if outcome.planned:
+        names = labels([configuration for configuration, _ in outcome.planned])
+        for name, (_, seeds) in zip(names, outcome.planned, strict=True):
+            print(*(f"{name} seed={seed}" for seed in seeds), sep="\n")
+    if outcome.study:
+        from oms_tracking.report import tables
+
+        table = tables.summary(outcome.study)
+        table.rows, left_out = table.rows[:_TABLE_ROWS], len(table.rows[_TABLE_ROWS:])
+        more = f"\n… and {left_out} more; see the report or `oms export`" * bool(left_out)
+        print(f"\n{table.plain()}{more}\n")
+    for note in outcome.notes:
+        print(note, flush=True)
+    for failure in outcome.failures:
+        print(failure, file=sys.stderr)
+    return int(bool(outcome.failures))
+
+
+def print_chosen_options(composer: Composer) -> None:
+    """After Hydra's help, what `help()` says of each chosen option."""
+    if composer.flags.help:
+        print("== The chosen options ==")
+        for option, target in chosen_targets(composer).items():
+            print(f"\n{option}\n{textwrap.indent(inspect.getdoc(target) or 'It has no docstring.', '  ')}")
