@@ -27,27 +27,21 @@ def summary(values: Floats) -> str:
 def separate_implementation() -> None:
     river, recall, cue = environments.riverswim(), environments.recall(), environments.cue()
     tuned = agents.OMS(radius_scale=0.2, penalty_scale=0.01, test_scale=0.05)
-    print("| Task, at 10⁶ steps | Algorithm | Seeds | Ours | Reference | Difference |\n|---|---|--:|--:|--:|--:|")
-    for task, env, lengths, name, agent, seeds, mean, error in (
-        ("`riverswim`, observation", river, [1], "UCRL2", agents.UCRL2(), 100, 67_766, 941),
-        ("`riverswim`, observation", river, [1], "OMS", agents.OMS(), 100, 9_123, 126),
-        ("`recall`, windows 0–3", recall, range(4), "OMS", agents.OMS(), 100, 35_441, 294),
-        (
-            "`recall`, windows 0–3",
-            recall,
-            range(4),
-            "OMS, `counts=active`",
-            agents.OMS(counts="active"),
-            100,
-            106_558,
-            310,
-        ),
-        ("`recall`, window 2", recall, [2], "OMS", agents.OMS(), 20, 187, 55),
-        ("`cue`, windows 0–7", cue, range(8), "OMS", agents.OMS(), 10, 99_968, 79),
-        ("`cue`, windows 0–7", cue, range(8), "OMS, multipliers 0.2, 0.01, 0.05", tuned, 10, 2_628, 49),
+    paper, active = agents.OMS(), agents.OMS(counts="active")
+    print("| Task | Algorithm | Steps | Seeds | Ours | Reference | Difference |\n|---|---|--:|--:|--:|--:|--:|")
+    for task, env, lengths, name, agent, power, seeds, mean, error in (
+        ("`riverswim`, observation", river, [1], "UCRL2", agents.UCRL2(), 6, 100, 67_766, 941),
+        ("`riverswim`, observation", river, [1], "OMS", paper, 6, 100, 9_123, 126),
+        ("`recall`, windows 0–3", recall, range(4), "OMS", paper, 6, 100, 35_441, 294),
+        ("`recall`, windows 0–3", recall, range(4), "OMS, `counts=active`", active, 6, 100, 106_558, 310),
+        ("`recall`, window 2", recall, [2], "OMS", paper, 6, 20, 187, 55),
+        ("`cue`, windows 0–7", cue, range(8), "OMS", paper, 6, 10, 99_968, 79),
+        ("`cue`, windows 0–7", cue, range(8), "OMS", paper, 9, 40, 4_780_000, 60_000),
+        ("`cue`, windows 0–7", cue, range(8), "OMS, multipliers 0.2, 0.01, 0.05", tuned, 6, 100, 2_721, 23),
     ):
-        ours = regrets(env, models.windows(env, lengths), agent, 10**6, seeds)
-        print(f"| {task} | {name} | {seeds} | {summary(ours)} | {mean:,} ± {error} | {ours.mean() / mean - 1:+.1%} |")
+        ours = regrets(env, models.windows(env, lengths), agent, 10**power, seeds)
+        figures = f"{summary(ours)} | {mean:,} ± {error:,} | {ours.mean() / mean - 1:+.1%}"
+        print(f"| {task} | {name} | 10{'⁰¹²³⁴⁵⁶⁷⁸⁹'[power]} | {seeds} | {figures} |")
 
 
 class _UCRL3WithShortcut(oms.Agent):

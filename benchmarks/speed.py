@@ -196,7 +196,7 @@ def large_problem() -> None:
         (seconds, less), (plans, fewer), (megabytes, _) = zip(large, small, strict=True)
         source = f"{seconds:.1f} and {less:.2f} s; {plans:,.0f} and {fewer:,.0f} plans"
         row(f"Time to inspect and run {agent} for {horizon:,} steps, 10,000 / 1,000 states", seconds / less, source)
-    row("Peak memory of the last at 10,000 states / 1 GB", megabytes / 1024, f"{megabytes:.0f} MB")
+    row("Peak memory of the last at 10,000 states, in GB", megabytes / 1024, f"{megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

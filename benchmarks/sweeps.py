@@ -94,7 +94,6 @@ def scaling(root: Path, thousand: common.Measured) -> None:
     source = f"{large.megabytes:.0f} and {thousand.megabytes:.0f} MB"
     row("The driver's peak memory, 10,000 / 1,000 runs", large.megabytes / thousand.megabytes, source)
     few, many = (common.oms_command("report", cwd=root / name).seconds for name in ("1000", "10000"))
-    row("Report on 1,000 runs / 30 s", few / 30, f"{few:.1f} s")
     row("Report on 10,000 / 1,000 runs", many / few, f"{many:.1f} and {few:.1f} s")
 
 

@@ -47,7 +47,7 @@ def test_every_option_and_key_is_documented():
 
 def test_the_library_page(cli, folder, capsys):
     shutil.copytree(EXAMPLES, folder, dirs_exist_ok=True)
-    running, streaming, *own = blocks("library.md", "python")
+    running, sweeping, streaming, *own = blocks("library.md", "python")
     exec(running, {})
     exec(streaming, {})
     assert capsys.readouterr().out.splitlines()[::2] == ["0.9", "window_2"]
@@ -55,6 +55,8 @@ def test_the_library_page(cli, folder, capsys):
     assert len(own[2].splitlines()) < 50
     cli(*commands("library.md")[0])
     assert runs_in()[0].data.metrics["average_reward"] == pytest.approx(1 / 4, abs=0.001)
+    exec(sweeping, {})
+    assert re.search(r"ucb_ms +2 ", capsys.readouterr().out)
 
 
 def test_the_tutorial_and_the_exports(cli, folder, capsys):

@@ -1,7 +1,7 @@
 """Hutter's ΦMDP criterion (Feature Reinforcement Learning: Part I, 2009), choosing the model for UCRL2.
 
 Each episode uses the model under which the states and rewards so far have the shortest code. There is no regret
-bound, and the criterion could not be checked against the paper.
+bound, and part of the criterion could not be checked against a paper.
 """
 
 from math import sqrt
