@@ -37,3 +37,11 @@ def cli(folder, capsys):
         return output
 
     return run
+
+
+@pytest.fixture
+def oms_as(folder):
+    """Runs `oms` in a process of its own that starts at once; see forked.py."""
+    import forked
+
+    return forked.run

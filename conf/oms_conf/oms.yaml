@@ -12,12 +12,12 @@ extra_models: {} # further families; models=[windows,belief] fills this
 
 tracking:
   uri: null # a folder, sqlite:///FILE or a server; null is MLFLOW_TRACKING_URI, else ./oms-results
-  experiment: oms
+  experiment: ${oc.env:MLFLOW_EXPERIMENT_NAME,oms}
   points: 64 # at most, on each curve
   report: true
 
 ray:
-  address: null # null starts a local Ray for a sweep
+  address: null # null is RAY_ADDRESS, else a local Ray for a sweep
   workers: null # jobs at once; null fills the cores
   cpus_per_job: 1
   memory_per_job_gb: null
@@ -30,6 +30,7 @@ sweep:
   fail_fast: false
   time_limit: null # seconds for each job
   checkpoint_seconds: 10
+  lease_seconds: 60 # after which other machines take a silent sweep for dead
   paired: [] # lists of swept keys that advance together
   cases: [] # lists of overrides; the sweep runs once for each
 

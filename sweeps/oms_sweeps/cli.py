@@ -8,13 +8,15 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from oms_sweeps.api.process import explained_failures, take_over_process
+from oms_sweeps.config.flags import hide_secrets_in_errors
 from oms_sweeps.errors import SweepError
 from oms_sweeps.execution import interrupts
+from oms_tracking.redaction import redact
 
 _COMMANDS = {
     "run": "run one config, or with -m a sweep; a Hydra app, see `oms run --help`",
     "rerun": "run a logged config again, and check that the results are identical",
-    "resume": "finish a sweep: the latest unfinished one by default",
+    "resume": "finish a sweep: your latest unfinished one by default",
     "status": "list the sweeps with their counts",
     "tune": "search config keys with Optuna; takes the arguments of `oms run`",
     "inspect": "ground truth for an environment and its models; takes the arguments of `oms run`, --json and --policy",
@@ -26,8 +28,12 @@ _HYDRA_COMMANDS = ("run", "tune", "inspect")
 
 
 def _parser(command: str) -> argparse.ArgumentParser:
-    epilog = "Add tracking.uri=FOLDER_OR_URL to use another store than ./oms-results or MLFLOW_TRACKING_URI."
+    epilog = (
+        "Add tracking.uri=FOLDER_OR_URL to use another store than ./oms-results or MLFLOW_TRACKING_URI, "
+        "and tracking.experiment=NAME to keep to one experiment."
+    )
     parser = argparse.ArgumentParser(prog=f"oms {command}", description=_COMMANDS[command], epilog=epilog)
+    hide_secrets_in_errors(parser)
     words = {
         "rerun": ("RUN_ID [OVERRIDES]", "with overrides, runs the changed config and does not compare"),
         "resume": ("SWEEP_ID [OVERRIDES]", "overrides may change the ray, sweep and tracking settings"),
@@ -36,8 +42,12 @@ def _parser(command: str) -> argparse.ArgumentParser:
     }
     metavar, explanation = words.get(command, ("tracking.uri=URI", None))
     parser.add_argument("words", nargs="*", metavar=metavar, help=explanation)
+    if command in ("rerun", "resume"):
+        parser.add_argument("--trust", action="store_true", help="run code that another user stored")
+    if command != "rerun":
+        parser.add_argument("--all", action="store_true", help="with no ID, look among other users' runs too")
     if command in ("report", "export"):
-        explanation = "keep the runs with this setting; with no ID, from the whole store; may be repeated"
+        explanation = "keep the runs with this setting; with no ID, from all your runs; may be repeated"
         parser.add_argument("--filter", action="append", default=[], metavar="KEY=VALUE", help=explanation)
     if command == "report":
         parser.add_argument("-o", "--output", default="oms-report", metavar="FOLDER", help="default: %(default)s")
@@ -63,10 +73,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         epilog="To begin: oms run +experiment=quickstart",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    hide_secrets_in_errors(parser)
     parser.add_argument("--version", action="version", version=f"oms {version('oms-platform')}")
     parser.add_argument("command", choices=_COMMANDS, help=argparse.SUPPRESS)
     command = parser.parse_args(arguments[:1] or ["--help"]).command
     options = arguments[1:] if command in _HYDRA_COMMANDS else _parser(command).parse_intermixed_args(arguments[1:])
+
+    if isinstance(options, argparse.Namespace):
+        options.words += [f"--{flag}" for flag in ("trust", "all") if getattr(options, flag, False)]
 
     take_over_process()
     try:
@@ -86,5 +100,5 @@ def _dispatch(command: str, options: list[str] | argparse.Namespace) -> int:
         with explained_failures():
             return module.main(options)
     except (InputError, PlanningError, SweepError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {redact(str(error))}", file=sys.stderr)
         return 1 if isinstance(error, SweepError) else 2

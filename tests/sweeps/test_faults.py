@@ -45,18 +45,19 @@ def waiting_workers():
     return [int(path.name.split("-")[1]) for path in Path().glob("waiting-*")]
 
 
-# The real command, but the process kills itself when it is about to mark its third run as finished.
+# The real command, but its third run appears while under way, and the process kills itself before finishing that one.
 DIES_MID_WRITE = """
 import itertools, os, sys
 from oms_sweeps.cli import main
-from oms_tracking.store.client import Store
-log, calls = Store.log, itertools.count(1)
-def log_or_die(*given):
-    if given[-1] == "FINISHED" and next(calls) == 3:
-        log(*given[:-1])
-        os.kill(os.getpid(), 9)
-    log(*given)
-Store.log = log_or_die
+from oms_tracking.store.writer import Writer
+finish, calls = Writer.finish, itertools.count(1)
+def finish_or_die(writer, results):
+    for result in results:
+        if next(calls) == 3:
+            writer.progress(*result)
+            os.kill(os.getpid(), 9)
+        finish(writer, [result])
+Writer.finish = finish_or_die
 main(sys.argv[1:])
 """
 
@@ -101,6 +102,35 @@ def test_a_worker_is_killed_and_then_the_sweep_is_told_to_stop(gated):
     stopped = runs_in(kind="sweep")[-1]
     assert f"oms resume {stopped.info.run_id}" in output.err
     assert stopped.info.status == "KILLED"
+
+
+# The real command on one CPU, which reports Ray's count of them, and is told to stop once Ray has gone.
+STOPS_AFTER_RAY = """
+import os, sys
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+from oms_sweeps.cli import main
+from oms_sweeps.execution import launch, pools
+count = pools.RayPool._count_slots
+pools.RayPool._count_slots = lambda pool: (count(pool), print("CPUs:", pool.ray.cluster_resources()["CPU"]))
+launch.write_means = lambda *_: os.kill(os.getpid(), 15)
+sys.exit(main(sys.argv[1:]))
+"""
+
+
+def test_a_long_tmpdir_one_cpu_and_sigterm_after_ray_has_stopped(folder):
+    (temporary := folder / ("t" * 54)).mkdir()
+    with Process(sys.executable, "-c", STOPS_AFTER_RAY, "run", "-m", *QUICK, env={"TMPDIR": str(temporary)}) as sweep:
+        output = sweep.finish(128 + signal.SIGTERM)
+    assert set(re.findall("CPUs: (.*)", output.out)) == {"1.0"}
+    assert "oms resume" in output.err
+    assert [run.info.status for kind in ("run", "sweep") for run in runs_in(kind=kind)] == ["FINISHED", "KILLED"]
+
+
+def test_jobs_that_crowd_each_other_out_of_memory_spend_no_retries(gated):
+    Path("closed").touch()
+    always_short = {"RAY_memory_usage_threshold": "0.0001", "RAY_min_memory_free_bytes": "-1"}
+    with Process(OMS, "run", "-m", "seed=0,1", "ray.retries=0", *gated, env=always_short) as sweep:
+        sweep.until(lambda: "runs again (Ray stopped it to free memory" in sweep.output.err, 40)
 
 
 def test_a_long_run_shows_its_curve_and_goes_on_from_its_checkpoint(gated):
@@ -212,13 +242,13 @@ def test_a_node_is_removed_from_a_cluster(gated, folder):
     env = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": os.urandom(32).hex(), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
     with Process(sys.executable, "-c", CLUSTER, cwd="nodes", env=env) as cluster:
         address = cluster.until(lambda: re.search(r"127\.0\.0\.1:\d+", cluster.output.out))[0]
-        with Process(OMS, "run", "-m", "seed=range(0,4)", f"ray.address={address}", *gated, env=env) as sweep:
+        with Process(OMS, "run", "-m", "seed=range(0,4)", *gated, env=env | {"RAY_ADDRESS": address}) as sweep:
             (worker,) = sweep.until(waiting_workers)
             assert worker in [member.pid for member in cluster.descendants()]
             Path("nodes/remove").touch()
             cluster.until(lambda: "replaced" in cluster.output.out)
             Path("closed").unlink()
-            assert "lost its worker" in sweep.finish().err
+            assert re.search("(?s)which RAY_ADDRESS names.*lost its worker", sweep.finish().err)
     assert_undisturbed(4)
 
 

@@ -15,6 +15,7 @@ import oms_tracking
 from oms_tracking.analysis import study
 from oms_tracking.report import page
 from oms_tracking.store.client import Store
+from oms_tracking.store.launches import Launches
 
 RELEASE = "97f5699"
 SLOW_START = "discount: 1 values: reward states: 2 actions: 2 start: 0 T: * 0.9999 0.0001 0 1 R: 0 : * : * 1"
@@ -55,7 +56,7 @@ def test_a_store_of_the_release(release, cli, folder):
     assert "truth/regret_bound" in runs["file", "oms", "0"].data.metrics  # where the theorem does not hold
     cli("report", "--filter", "env.name=file", "--filter", "algorithm.name=oms")
     assert "Ranking" in (folder / "oms-report/report.html").read_text()
-    wrong = study.Study.load(Store(None), [], {"env.name": "file", "algorithm.name": "oms"})
+    wrong = study.Study.load(Launches(Store(None)), [], {"env.name": "file", "algorithm.name": "oms"})
     legends = [
         text.get_text()
         for drawing in page.drawings(wrong)

@@ -1,6 +1,7 @@
 """What was stored in format 1 keeps opening. Never regenerate the files in format_1/; add a folder for a new format."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -27,11 +28,11 @@ def test_a_format_1_run_is_read_and_run_again(stored_run, cli):
     assert results.final[["env.name", "horizon", "status"]].to_numpy().tolist() == [["file", 20, "finished"]]
     assert results.curves["regret"].tolist() == json.loads((STORED / "result.json").read_text())["curves"]["regret"]
     assert results.episodes["length"].sum() == 20
-    assert "finished" in cli("status").out
+    assert re.search(rf"{stored_run[1]} .* finished +1 +1 +0 +0 +0", cli("status").out)
     assert "Run " in cli("rerun", stored_run[1], "seed=1").out
 
 
 def test_a_newer_format_is_refused(stored_run, cli):
     client, run_id = stored_run
-    client.set_tag(run_id, "oms.format", "2")
+    client.set_tag(run_id, "oms.format", "99")
     assert "upgrade OMS" in cli("export", expect=2).err

@@ -21,6 +21,7 @@ from oms_tracking.report import page, tables
 from oms_tracking.report.figures import style
 from oms_tracking.store.client import Store
 from oms_tracking.store.escaping import latex_text, mlflow_key
+from oms_tracking.store.launches import Launches
 
 pytestmark = pytest.mark.xdist_group("one store")
 
@@ -88,7 +89,7 @@ def test_exports_agree_with_mlflow_and_with_the_python_call(store, cli):
 def test_only_runs_that_differ_in_the_seed_alone_are_averaged(cli):
     for change in ("seed=0", "seed=1", "sweep.fresh=true", "algorithm.delta=0.1", "horizon=1000"):
         cli("run", *QUICK, change)
-    study = Study.load(Store(None), [], {"env.name": "recall"})
+    study = Study.load(Launches(Store(None)), [], {"env.name": "recall"})
     assert sorted(len(group.runs) for group in study.groups) == [1, 1, 2]
     panel = max(study.panels, key=lambda panel: len(panel.groups))
     assert len(study.panels) == 2
@@ -97,7 +98,7 @@ def test_only_runs_that_differ_in_the_seed_alone_are_averaged(cli):
 
 def test_a_bound_and_lost_seeds_are_shown(cli):
     assert "against an upper bound" in cli("run", "env=tiger", "models=hidden_state", *QUICK).out
-    study = Study.load(Store(None), [], {})
+    study = Study.load(Launches(Store(None)), [], {})
     study.groups[0].failed, study.groups[0].missing = {4}, {5, 6}
     files = page.build(study)
     for name in ("report.html", "tables.md", "tables.tex"):
@@ -110,7 +111,7 @@ def labels_of(drawing):
 
 
 def test_negative_regret_and_the_theorem_are_drawn(store):
-    study = Study.load(Store(str(store)), [], {})
+    study = Study.load(Launches(Store(str(store))), [], {})
     study.groups[-1].curves["regret"] *= -1
     drawing = next(drawing for drawing in page.drawings(study) if drawing.name == "regret_loglog")
     assert {"mean ≤ 0, off the log scale", "Theorem 1's bound"} <= set(labels_of(drawing))
@@ -121,7 +122,7 @@ def test_negative_regret_and_the_theorem_are_drawn(store):
 
 @pytest.mark.parametrize("count", [2, 12])
 def test_nothing_overlaps_or_is_cut_off(store, count):
-    loaded = Study.load(Store(str(store)), [], {})
+    loaded = Study.load(Launches(Store(str(store))), [], {})
     groups = []
     for name, group in zip(list(style._LOOKS)[:count], loaded.groups * 2, strict=False):
         config = group.configuration.config | {"algorithm": {"name": name, "_target_": "x.y"}}
@@ -152,7 +153,7 @@ def test_own_and_built_in_agents_share_a_panel_until_the_environment_changes(cli
     cli(*task, "algorithm=custom", "algorithm._target_=my_agent.Bonus")
     Path("my_env.py").write_text(Path("my_env.py").read_text().replace("period: int = 3", "period: int = 2"))
     cli(*task)
-    panels = Study.load(Store(None), [], {"env.name": "custom"}).panels
+    panels = Study.load(Launches(Store(None)), [], {"env.name": "custom"}).panels
     assert sorted(len(panel.groups) for panel in panels) == [1, 2]
 
 
@@ -174,7 +175,7 @@ def test_a_brackets_width_is_in_every_table_and_figure_of_regret(cli, folder):
     words = f"up to {tables.number(slack)} of it is the bracket's width"
     assert (metrics["regret_slack"], words in out) == (pytest.approx(slack), True)
 
-    study = Study.load(Store(None), [], {"env.name": "file"})
+    study = Study.load(Launches(Store(None)), [], {"env.name": "file"})
     assert [words in title for title in re.findall("### (.*)", page.build(study)["tables.md"])] == [True, True]
     for drawing in page.drawings(study):
         ax = drawing.figure.axes[0]
@@ -183,13 +184,15 @@ def test_a_brackets_width_is_in_every_table_and_figure_of_regret(cli, folder):
             assert f"up to {tables.number(slack)}" in shown, drawing.name
     assert oms_tracking.load(where={"env.name": "file"}).final["regret_slack"].tolist() == [pytest.approx(slack)] * 4
     cli("run", "env=file", "env.path=drift.pomdp", *QUICK)
-    assert len(Study.load(Store(None), [], {"env.name": "file"}).panels) == 2  # another effort is another yardstick
+    assert (
+        len(Study.load(Launches(Store(None)), [], {"env.name": "file"}).panels) == 2
+    )  # another effort is another yardstick
 
 
 def test_a_policy_is_listed_drawn_and_exported_with_odd_names_as_text(cli):
     Path("odd.csv").write_text("s,a,next,p,r\n<b>$x,=go,two,1,1\ntwo,=go,two,0.5,0\ntwo,=go,<b>$x,0.5,0")
     cli("run", "env=file", "env.path=odd.csv", "models=observation", *QUICK)
-    study = Study.load(Store(None), [], {})
+    study = Study.load(Launches(Store(None)), [], {})
     text = page.build(study, "score")["report.html"]
     assert "<td>&lt;b&gt;$x</td><td>=go</td>" in text
     (ax,) = next(drawing for drawing in page.drawings(study) if drawing.name == "policies").figure.axes

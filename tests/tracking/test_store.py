@@ -8,10 +8,16 @@ from oms_tracking.store.client import Store
 
 def test_the_bulk_writer_stores_what_mlflows_client_would(folder):
     store, stored = Store(None, create=True), []
-    assert store._bulk.knows_the_tables
-    for store._bulk.knows_the_tables in (True, False):
+    assert store.bulk
+    for bulk in (store.bulk, None):
+        store.bulk = bulk
         run_id = store.create_run(store.experiment("oms"), "name", "run", {}).run_id
-        store.log(run_id, [Curve("a/b", [3.0, 1.0], [1, 5]), Curve("c", [], [])], {"x": {"y": [1, "'"]}}, {"t": "old"})
+        store.log(
+            run_id,
+            [Curve("a/b", [3.0, -float("inf")], [1, 5]), Curve("c", [], [])],
+            {"x": {"y": [1, "'"]}},
+            {"t": "old"},
+        )
         store.log(run_id, [Curve("a/b", [-0.1], [10**13]), Curve("c", [float("nan")], [2])], {}, {"t": "new"}, "FAILED")
         run = store.client.get_run(run_id)
         stored.append(
@@ -19,7 +25,7 @@ def test_the_bulk_writer_stores_what_mlflows_client_would(folder):
                 [
                     run.info.status,
                     run.data.params,
-                    run.data.tags,
+                    {key: value for key, value in run.data.tags.items() if key != "oms.lease_until"},
                     run.data.metrics,
                     history(run, "a/b"),
                     history(run, "c"),

@@ -9,6 +9,7 @@ from oms_tracking.analysis.study import Group, Study
 from oms_tracking.report import tables
 from oms_tracking.report.text_table import Table
 from oms_tracking.store.client import Store
+from oms_tracking.store.launches import Launches
 from oms_tracking.store.records import Configuration
 
 if TYPE_CHECKING:
@@ -17,16 +18,24 @@ if TYPE_CHECKING:
 _SHOWN_ROWS = 20
 
 
-def load(*ids: str, uri: str | None = None, where: Mapping[str, Any] | None = None) -> "Results":
+def load(
+    *ids: str,
+    uri: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    experiment: str | None = None,
+    everyone: bool = False,
+) -> "Results":
     """Read results from a store, as `oms export` does.
 
     Args:
-        *ids: sweeps, configurations or runs; a unique start of an id is enough. With none, the latest sweep, or the
-            whole store if `where` is given.
+        *ids: sweeps, configurations or runs; a unique start of an id is enough. With none, your latest sweep, or
+            all your runs if `where` is given.
         uri: the store, read like `tracking.uri`; by default MLFLOW_TRACKING_URI, or else ./oms-results.
         where: keeps the runs with these settings, such as `{"env.name": "cue"}`.
+        experiment: with no ids, look only in the experiment of this name; by default MLFLOW_EXPERIMENT_NAME, if set.
+        everyone: with no ids, look among other users' runs too.
     """
-    return Results(Study.load(Store(uri), ids, where or {}))
+    return Results(Study.load(Launches(Store(uri), experiment, everyone=everyone), ids, where or {}))
 
 
 def planned(entries: Sequence[tuple[Configuration, Sequence[int]]]) -> "Results":

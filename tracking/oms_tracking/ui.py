@@ -14,26 +14,28 @@ import webbrowser
 import psutil
 
 from oms import InputError
-from oms_tracking.store.client import Store
+from oms_tracking.redaction import redact
+from oms_tracking.store.launches import Launches
 
 _HOST = "127.0.0.1"
 _FIRST_PORT = 5000
 _START_SECONDS = 180
 
 
-def serve(store: Store, port: int | None, *, open_browser: bool) -> int:
-    """Print the address of the latest experiment's runs table, and serve until interrupted."""
-    experiment = next((run.info.experiment_id for run in store.search("tags.`oms.kind` != ''", limit=1)), "0")
+def serve(launches: Launches, port: int | None, *, open_browser: bool) -> int:
+    """Print the address of the runs table that holds the latest launch, and serve until interrupted."""
+    store, experiment = launches.store, next((run.info.experiment_id for run in launches.nearest), "0")
     page = f"/#/experiments/{experiment}/runs?workflowType=machine_learning"
     if store.location.is_server:
         _show(store.location.shown.rstrip("/") + page, open_browser)
         return 0
     port = _free_port(port)
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", store.location.uri]
+    command = [sys.executable, "-P", "-m", "mlflow", "server"]
     command += ["--default-artifact-root", str(store.location.artifacts), "--no-serve-artifacts"]
     command += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     # Without the job runner the server starts three times as fast, in a seventh of the memory.
     env = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "PYTHONSAFEPATH": "1"} | dict(os.environ)
+    env["MLFLOW_BACKEND_STORE_URI"] = store.location.uri  # as an argument, every user could read its password
     env["MLFLOW_LOGGING_LEVEL"] = "WARNING"  # its log is shown if it stops
     print("Starting the MLflow UI…", flush=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -45,7 +47,7 @@ def serve(store: Store, port: int | None, *, open_browser: bool) -> int:
                 print("Ctrl-C stops it.", flush=True)
                 server.wait()
             log.seek(0)
-            raise InputError(f"the MLflow server stopped: {log.read().strip()[-600:]}")
+            raise InputError(f"the MLflow server stopped: {redact(log.read()).strip()[-600:]}")
         except KeyboardInterrupt:
             return 0
         finally:

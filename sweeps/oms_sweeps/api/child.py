@@ -12,6 +12,7 @@ from oms_sweeps.api.messages import PROGRESS, Call, Reply
 from oms_sweeps.api.process import explained_failures, take_over_process
 from oms_sweeps.errors import SweepError
 from oms_sweeps.execution import interrupts
+from oms_tracking.redaction import redact
 
 if TYPE_CHECKING:
     from oms_sweeps.execution.outcome import Outcome
@@ -41,20 +42,26 @@ def _reply(call: Call) -> Reply:
         progress.relay = lambda fraction, words: sys.stdout.write(f"{PROGRESS}{fraction} {words}\n")
     try:
         with explained_failures():
-            outcome = _operate(call)
+            return _reply_of(call, _operate(call))
     except (InputError, PlanningError, SweepError) as error:
         kind = next(kind for kind in (InputError, PlanningError, SweepError) if isinstance(error, kind))
-        return Reply(error=kind(str(error)))
+        return Reply(error=kind(redact(str(error))))
+
+
+def _reply_of(call: Call, outcome: "Outcome") -> Reply:
+    from oms_sweeps.execution.progress import say
+
     for note in outcome.notes:
-        progress.say(note)
-    reply = Reply(failures=outcome.failures, planned=outcome.planned, winner=outcome.winner)
+        say(note)
+    reply = Reply(failures=list(map(redact, outcome.failures)), planned=outcome.planned, winner=outcome.winner)
     if outcome.study:
         reply.uri = outcome.study.store.location.uri
         reply.ids = [sweep.id for sweep in outcome.study.sweeps if sweep.info]
     elif call.operation == "resume":
         from oms_sweeps.api.words import Words
 
-        reply.uri = Words.of(call.words, takes_overrides=True).uri
+        launches = Words.of(call.words, takes_overrides=True).launches()
+        reply.uri, reply.ids = launches.store.location.uri, [launches.latest().id]
     return reply
 
 

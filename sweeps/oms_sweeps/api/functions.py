@@ -28,8 +28,9 @@ def resume(overrides: Sequence[str] | str = ()) -> "Results":
     """Finish a sweep or a search as `oms resume` does, and return its results.
 
     Args:
-        overrides: the sweep's id, and any `ray`, `sweep` and `tracking` settings to change. With no id that is the
-            latest unfinished sweep; if there is none, the results are those of the latest sweep.
+        overrides: the sweep's id, and any `ray`, `sweep` and `tracking` settings to change. With no id that is your
+            latest unfinished sweep; if there is none, the results are those of your latest sweep. `--trust` lets
+            another user's code run.
 
     Raises:
         oms.InputError: if there is no such sweep, or an override would change its jobs.
@@ -43,7 +44,7 @@ def rerun(overrides: Sequence[str] | str) -> "Results":
 
     Args:
         overrides: the run's id, and any changes to its config. With no changes, the results are checked against the
-            original's.
+            original's. `--trust` lets another user's code run.
 
     Raises:
         oms.InputError: if there is no such run, or a change is wrong.

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from oms_sweeps.config.expansion import Request
 from oms_sweeps.execution.outcome import Outcome
 from oms_sweeps.jobs.freezing import Entries
+from oms_tracking.redaction import redact
 from oms_tracking.store.labels import labels, settings_of, varying_keys
 from oms_tracking.store.records import Manifest
 
@@ -25,7 +26,6 @@ def dry_run(entries: Entries) -> Outcome:
 
 
 def command_line(command: str, arguments: Sequence[str]) -> str:
-    """As it was typed, without the store's address, which may hold a password."""
-    return shlex.join(
-        ["oms", command, *(word for word in arguments if not word.lstrip("+").startswith("tracking.uri="))]
-    )
+    """As it was typed, without the store's address, any password, or a trust that was given for once."""
+    words = (word for word in arguments if not word.lstrip("+").startswith("tracking.uri=") and word != "--trust")
+    return shlex.join(["oms", command, *map(redact, words)])

@@ -20,7 +20,7 @@ class Call:
 class Reply:
     error: Exception | None = None
     uri: str | None = None
-    ids: list[str] = field(default_factory=list)  # none stands for the latest sweep
+    ids: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     planned: "Entries | None" = None
     winner: list[str] | None = None

@@ -10,11 +10,20 @@ from oms_sweeps.config.composer import Composer, edited, resolve
 from oms_sweeps.config.expansion import Request
 from oms_sweeps.config.schema import escaped, settings_of
 from oms_sweeps.execution.outcome import Outcome
+from oms_sweeps.jobs.building import forget_problems
 from oms_sweeps.jobs.freezing import freeze, validate
+from oms_sweeps.jobs.ingredients import require_unchanged
 from oms_sweeps.jobs.snapshot import Snapshot
 from oms_tracking.store.records import Manifest
 
-_CHANGEABLE = ("ray.", "sweep.fail_fast", "sweep.time_limit", "sweep.checkpoint_seconds", "tracking.report")
+_CHANGEABLE = (
+    "ray.",
+    "sweep.fail_fast",
+    "sweep.time_limit",
+    "sweep.checkpoint_seconds",
+    "sweep.lease_seconds",
+    "tracking.report",
+)
 
 
 def run(composer: Composer, typed: Sequence[str]) -> Outcome:
@@ -49,28 +58,40 @@ def tune(composer: Composer, typed: Sequence[str]) -> Outcome:
 
 
 def resume(typed: Sequence[str]) -> Outcome:
+    from oms_sweeps.api.sharing import require_idle, require_trust
     from oms_sweeps.api.words import Words
     from oms_sweeps.execution.launch import Launch
+    from oms_tracking.store.lease import holder_of
     from oms_tracking.store.sweep import Sweep
 
     words = Words.of(typed, most_ids=1, takes_overrides=True)
     for line in words.overrides:
         if not line.startswith(_CHANGEABLE):
             raise InputError(f"a sweep's jobs are frozen, so {line!r} cannot apply; valid: {', '.join(_CHANGEABLE)}")
-    store = words.store(to_write=True)
-    unfinished = (launch for launch in Sweep.launches(store) if launch.info.status != "FINISHED")
-    chosen = store.get(words.ids[0]) if words.ids else next(unfinished, None)
+    launches = words.launches(to_write=True)
+    store = launches.store
+    candidates = map(store.get, words.ids) if words.ids else launches.unfinished()
+    chosen = min(candidates, key=lambda run: holder_of(run) is not None, default=None)
     if chosen is None:
-        return Outcome(notes=["Every sweep is finished."])
+        return Outcome(notes=[f"Every sweep is finished. {launches.left_out}".strip()])
     sweep = Sweep.of_run(store, chosen)
-    stored = OmegaConf.create(escaped(sweep.manifest.settings))
+    held_in = store.get(sweep.id)
+    stored = OmegaConf.create(escaped(settings_of(sweep.manifest.settings).stored()))
     settings = settings_of(resolve(edited(stored, Composer().parse(words.overrides))))
+    if not words.trust:
+        require_trust(sweep, held_in)
+    require_idle(store, held_in)
+    files = sweep.read_files()
+    forget_problems()
+    if sweep.manifest.tuning or sweep.counts()["FINISHED"] < len(sweep.manifest.jobs):
+        advice = f"put that back to finish this sweep, or launch it anew:\n  {sweep.manifest.command}"
+        require_unchanged([configuration for configuration, _ in sweep.manifest.entries], files, advice=advice)
     launch = Launch(settings, on_ray=not sweep.is_lone, store=store)
     if sweep.manifest.tuning:
         from oms_sweeps.execution.tuning import Search
 
-        return Search(launch, sweep, sweep.read_files()).run()
-    return launch.run(sweep, sweep.read_files())
+        return Search(launch, sweep, files).run()
+    return launch.run(sweep, files)
 
 
 def _request(composer: Composer, *, is_sweep: bool) -> tuple[Request, Snapshot]:

@@ -1,12 +1,15 @@
 """What a process that belongs to OMS does around an operation."""
 
 import os
+import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from oms_sweeps.errors import SweepError
 from oms_sweeps.execution import interrupts
 from oms_tracking.quiet import silence_mlflow
+from oms_tracking.redaction import redact
 
 
 def take_over_process() -> None:
@@ -14,6 +17,7 @@ def take_over_process() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small, and jobs are what runs in parallel
     silence_mlflow(for_a_command=True)
     interrupts.install()
+    sys.excepthook = lambda *error: sys.stderr.write(redact("".join(traceback.format_exception(*error))))
 
 
 @contextmanager

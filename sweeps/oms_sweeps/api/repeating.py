@@ -1,14 +1,18 @@
 """Running a logged config again, and comparing."""
 
+import time
 from collections.abc import Sequence
 
 from mlflow.entities import RunInfo
+from omegaconf import OmegaConf
 
 from oms import InputError
 from oms_sweeps.api.manifests import command_line, dry_run, manifest_of
+from oms_sweeps.api.sharing import require_trust
 from oms_sweeps.api.words import Words
 from oms_sweeps.config.composer import Composer
 from oms_sweeps.config.expansion import Request, is_operational
+from oms_sweeps.config.schema import escaped
 from oms_sweeps.config.yaml_source import load_yaml
 from oms_sweeps.execution.launch import Launch
 from oms_sweeps.execution.outcome import Outcome
@@ -16,7 +20,7 @@ from oms_sweeps.jobs.freezing import freeze, validate
 from oms_sweeps.jobs.snapshot import Snapshot
 from oms_tracking.store.client import Store
 from oms_tracking.store.escaping import mlflow_key
-from oms_tracking.store.records import CONFIGURATION, CORRECTIONS, KIND, RunData, explain_corrections
+from oms_tracking.store.records import CONFIGURATION, CORRECTIONS, KIND, RERUN_OF, RunData, changes, explain_corrections
 from oms_tracking.store.sweep import Sweep
 
 
@@ -24,15 +28,21 @@ def rerun(typed: Sequence[str]) -> Outcome:
     words = Words.of(typed, most_ids=1, takes_overrides=True)
     if not words.ids:
         raise InputError("oms rerun needs a run's id, which `oms ui` and `oms export` show")
-    store = words.store(to_write=True)
+    store = words.launches(to_write=True).store
     original = store.get(words.ids[0])
     if original.data.tags[KIND] != "run":
         raise InputError(f"{words.ids[0]} is a {original.data.tags[KIND]}; oms rerun takes one of the runs under it")
     holder = Sweep.of_run(store, original)
-    logged = next(c for c, _ in holder.manifest.entries if c.key == original.data.tags[CONFIGURATION])
+    logged = next((c for c, _ in holder.manifest.entries if c.key == original.data.tags.get(CONFIGURATION)), None)
+    if logged is None:
+        raise InputError(f"the tag {CONFIGURATION} of run {original.info.run_id} names none of its sweep's jobs")
+    config = load_yaml(store.read(original.info, "config.yaml").decode(), "config.yaml")
+    if not words.trust:
+        require_trust(holder, store.client.get_run(holder.id), OmegaConf.to_container(config))
     snapshot = Snapshot().restore(logged.inputs, logged.code, holder.read_files())
 
-    config = load_yaml(store.read(original.info, "config.yaml").decode(), "config.yaml")
+    if words.experiment:
+        config.tracking.experiment = escaped(words.experiment)
     overrides = Composer().parse(words.overrides)
     is_check = all(map(is_operational, overrides))
     if logged.numerics == 1:  # it had no bracket, and a check must measure as it did
@@ -45,18 +55,20 @@ def rerun(typed: Sequence[str]) -> Outcome:
         return dry_run(entries)
     manifest = manifest_of(request, entries, command_line("rerun", typed))
     manifest.fresh |= is_check
+    manifest.checks = original.info.run_id if is_check else None
 
+    began = int(time.time() * 1000)
     launch = Launch(request.settings, on_ray=request.is_sweep, store=store)
     sweep = launch.open(manifest, snapshot.files, is_lone=not request.is_sweep)
     outcome = launch.run(sweep, snapshot.files, from_scratch=manifest.fresh)
-    if not outcome.failures and sweep.info:
-        store.client.set_tag(sweep.id, "oms.rerun_of", original.info.run_id)
-        if is_check:
-            _compare(store, original.info, sweep.info, outcome)
+    if not outcome.failures and sweep.info and is_check:
+        _compare(store, original.info, sweep.info, outcome, changes(logged.made_with, entries[0][0].made_with))
+    elif not outcome.failures and sweep.info and sweep.info.start_time >= began:  # else an earlier run was reused
+        store.client.set_tag(sweep.id, RERUN_OF, original.info.run_id)
     return outcome
 
 
-def _compare(store: Store, original: RunInfo, repeat: RunInfo, outcome: Outcome) -> None:
+def _compare(store: Store, original: RunInfo, repeat: RunInfo, outcome: Outcome, changed: list[str]) -> None:
     if original.status != "FINISHED":
         outcome.failures.append(f"Run {original.run_id} is {original.status}, so it has no results to compare with.")
         return
@@ -71,6 +83,8 @@ def _compare(store: Store, original: RunInfo, repeat: RunInfo, outcome: Outcome)
     if differences:
         names = ", ".join(dict.fromkeys(differences))
         outcome.failures += [f"The results DIFFER from those of run {original.run_id} in: {names}.", _cause(old, new)]
+        if changed and old.versions["numerics"] == new.versions["numerics"]:
+            outcome.failures[-1] = f"This changed since: {', '.join(changed)}."
         return
     outcome.notes.append(f"The results are identical to those of run {original.run_id}.")
     if old.versions["numerics"] == "1" and old.regret_against == "upper_bound":

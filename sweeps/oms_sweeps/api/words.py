@@ -1,45 +1,45 @@
-"""The positional arguments of the commands that work on a store."""
+"""The arguments of the commands that work on a store."""
 
-import argparse
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from oms import InputError
 from oms_tracking.store.client import Store
+from oms_tracking.store.launches import Launches
+from oms_tracking.store.lease import repair
 
-if TYPE_CHECKING:
-    from oms_tracking.analysis.study import Study
+_FLAGS = ("--all", "--trust")
+_PLACE = ("tracking.uri", "tracking.experiment")
 
 
 @dataclass
 class Words:
     ids: list[str]
-    overrides: list[str]
+    overrides: list[str]  # without those of `_PLACE`
     uri: str | None
+    experiment: str | None
+    everyone: bool
+    trust: bool
 
     @classmethod
     def of(cls, words: Sequence[str], *, most_ids: int | None = None, takes_overrides: bool = False) -> "Words":
-        ids = [word for word in words if "=" not in word and not word.startswith("~")]
-        uris = [word.split("=", 1)[1].strip("'\"") for word in words if word.startswith("tracking.uri=")]
-        overrides = [word for word in words if word not in ids and not word.startswith("tracking.uri=")]
+        ids, overrides, place = [], [], {}
+        for word in words:
+            key, equals, value = word.partition("=")
+            if equals and key in _PLACE:
+                place[key] = value.strip("'\"")
+            elif equals or word.startswith("~"):
+                overrides.append(word)
+            elif word not in _FLAGS:
+                ids.append(word)
         for word in [*([] if takes_overrides else overrides), *([] if most_ids is None else ids[most_ids:])]:
             raise InputError(f"unexpected argument {word!r}; see --help")
-        return cls(ids, overrides, uris[-1] if uris else None)
+        uri, experiment = map(place.get, _PLACE)
+        return cls(ids, overrides, uri, experiment, "--all" in words, "--trust" in words)
 
-    def store(self, *, to_write: bool = False) -> Store:
+    def launches(self, *, to_write: bool = False) -> Launches:
         store = Store(self.uri)
         if to_write:
-            return Store(self.uri, create=True)
-        store.repair()
-        return store
-
-
-def selected_study(options: argparse.Namespace) -> "Study":
-    from oms_tracking.analysis.study import Study
-
-    words = Words.of(options.words)
-    for condition in options.filter:
-        if "=" not in condition:
-            raise InputError(f"--filter needs KEY=VALUE, such as env.name=cue, not {condition!r}")
-    return Study.load(words.store(), words.ids, dict(condition.split("=", 1) for condition in options.filter))
+            store = Store(self.uri, create=True)
+        repair(store)
+        return Launches(store, self.experiment, everyone=self.everyone)

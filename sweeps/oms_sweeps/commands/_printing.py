@@ -7,6 +7,7 @@ import textwrap
 from oms_sweeps.config.composer import Composer
 from oms_sweeps.execution.outcome import Outcome
 from oms_sweeps.jobs.explaining import chosen_targets
+from oms_tracking.redaction import redact
 from oms_tracking.store.labels import labels
 
 _TABLE_ROWS = 60
@@ -26,9 +27,9 @@ def print_outcome(outcome: Outcome) -> int:
         more = f"\n… and {left_out} more; see the report or `oms export`" * bool(left_out)
         print(f"\n{table.plain()}{more}\n")
     for note in outcome.notes:
-        print(note, flush=True)
+        print(redact(note), flush=True)
     for failure in outcome.failures:
-        print(failure, file=sys.stderr)
+        print(redact(failure), file=sys.stderr)
     return int(bool(outcome.failures))
 
 

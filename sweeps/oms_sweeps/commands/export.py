@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from oms import InputError
-from oms_sweeps.api.words import selected_study
+from oms_sweeps.commands._selecting import selected_study
 from oms_tracking.analysis.frames import Frames, as_csv, write_table
 
 

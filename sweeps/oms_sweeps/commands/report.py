@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from oms_sweeps.api.words import selected_study
+from oms_sweeps.commands._selecting import selected_study
 from oms_tracking.report import page
-from oms_tracking.store.client import write_atomically
+from oms_tracking.store.files import write_atomically
 
 
 def main(options: argparse.Namespace) -> int:

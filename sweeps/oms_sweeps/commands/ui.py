@@ -8,5 +8,5 @@ from oms_tracking.ui import serve
 
 
 def main(options: argparse.Namespace) -> int:
-    store = Words.of(options.words, most_ids=0).store()
-    return serve(store, options.port, open_browser=sys.stdout.isatty() and not options.no_browser)
+    launches = Words.of(options.words, most_ids=0).launches()
+    return serve(launches, options.port, open_browser=sys.stdout.isatty() and not options.no_browser)

@@ -6,8 +6,10 @@ expanded by `expansion` on top of this.
 
 import argparse
 import copy
+import io
+import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -23,16 +25,21 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from oms import InputError
-from oms_sweeps.config.schema import Settings, unknown
+from oms_sweeps.config.flags import hide_secrets_in_errors
+from oms_sweeps.config.schema import Settings, escaped, unknown
 from oms_sweeps.config.yaml_source import UserSource
+from oms_tracking.redaction import redact
 
 _PRIMARY = "oms"
+_REFERENCE = re.compile(r"\$\{[^:}]*[}$]|\$\{oc\.(select|dict|deprecated)")
+_FROM_SURROUNDINGS = re.compile(r"(?<!\\)\$\{(oc\.env|now):[^${}]*\}")
 _TEXT_KEYS = ("path", ".name", "tracking.uri", "tracking.experiment")
 
 
 def argument_parser(command: str) -> argparse.ArgumentParser:
     parser = get_args_parser()
     parser.prog = f"oms {command}"
+    hide_secrets_in_errors(parser)
     return parser
 
 
@@ -51,6 +58,13 @@ def _explained() -> Iterator[None]:
         cause = error if isinstance(error, InputError) else error.__cause__ or error.__context__
         message = cause if isinstance(cause, InputError) else " ".join(str(error).split("\n\n")[0].split())
         raise InputError(str(message)) from None
+
+
+@contextmanager
+def _printed_without_secrets() -> Iterator[None]:
+    with redirect_stdout(io.StringIO()) as text:
+        yield
+    print(redact(text.getvalue()), end="")
 
 
 def resolve(config: DictConfig) -> dict[str, Any]:
@@ -107,7 +121,7 @@ class Composer:
         """Act on Hydra's flags that print something. Returns whether there was one."""
         flags = self.flags
         flags.overrides = [line for override in self.parse(flags.overrides) for line in self.lines(override)]
-        with _explained():
+        with _explained(), _printed_without_secrets():
             if flags.help:
                 fixed = [o.input_line for o in self.parse(flags.overrides) if not o.is_sweep_override()]
                 self.hydra.app_help(self.name, parser, argparse.Namespace(**vars(flags) | {"overrides": fixed}))
@@ -187,7 +201,29 @@ class Composer:
             for key in self.base.keys() - replaced:
                 config[key] = OmegaConf.merge(self.base[key], config[key]) if key == "extra_models" else self.base[key]
         if self.name != _PRIMARY:  # a user's primary config need not repeat our defaults
-            for section, defaults in Settings().model_dump().items():
+            ours = Settings().model_dump()
+            ours["tracking"]["experiment"] = "${oc.env:MLFLOW_EXPERIMENT_NAME,oms}"
+            for section, defaults in ours.items():
                 config[section] = OmegaConf.merge(defaults, config.get(section) or {})
             for key, default in (("seed", 0), ("horizon", 1_000_000)):
                 config.setdefault(key, default)
+
+
+def with_surroundings_fixed(config: DictConfig) -> Any:
+    """As plain data, with what resolvers such as `oc.env` give now. References to other keys stay as they are."""
+
+    def fixed(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: fixed(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [fixed(item) for item in value]
+        if not isinstance(value, str) or "${" not in value:
+            return value
+        if not _REFERENCE.search(value):
+            return escaped(given(value))
+        return _FROM_SURROUNDINGS.sub(lambda call: str(given(call[0])), value)
+
+    def given(text: str) -> Any:
+        return resolve(OmegaConf.create({"value": text}))["value"]
+
+    return fixed(OmegaConf.to_container(config))

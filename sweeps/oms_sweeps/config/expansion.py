@@ -14,6 +14,7 @@ from oms import InputError
 from oms.hosting import limits
 from oms_sweeps.config.composer import Composer, resolve
 from oms_sweeps.config.schema import OPERATIONAL, Seed, Settings, settings_of
+from oms_tracking.redaction import redact
 
 MAX_JOBS = 100_000
 MAX_CONFIGURATIONS = 10_000
@@ -98,7 +99,7 @@ class Request:
 
 def _bounded(override: Override, values: Iterator[Any], limit: int = MAX_JOBS) -> list[Any]:
     listed = list(islice(values, limit + 1))
-    limits.check(f"values in {override.input_line!s:.60}", len(listed), limit)
+    limits.check(f"values in {redact(override.input_line or ''):.60}", len(listed), limit)
     if not listed:
         raise InputError(f"{override.input_line} has no values")
     return listed

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, Validation
 
 from oms import InputError
 from oms.hosting import Count, Effort, Horizon, Natural, Positive
+from oms_tracking.redaction import redact
 from oms_tracking.store.records import FORMAT, Configuration, flatten, require_readable
 
 _Text = Annotated[str, StringConstraints(min_length=1, max_length=250)]
@@ -42,6 +43,7 @@ class Sweeping(_Section):
     fail_fast: bool = False
     time_limit: Annotated[Positive, Field(le=1e8)] | None = None
     checkpoint_seconds: Positive = 10
+    lease_seconds: Annotated[Positive, Field(ge=1, le=1e6)] = 60
     paired: list[list[str]] = []
     cases: list[list[str]] = []
 
@@ -66,7 +68,9 @@ class Settings(_Section):
 
     def stored(self) -> dict[str, Any]:
         """For `oms resume`. The store's address may hold a password, and is known to whoever reads this."""
-        return self.model_dump(exclude={"tracking": {"uri"}})
+        stored = self.model_dump(exclude={"tracking": {"uri"}})
+        stored["sweep"]["cases"] = [list(map(redact, case)) for case in self.sweep.cases]
+        return stored
 
 
 class Option(_Section):
@@ -135,7 +139,7 @@ def explain(error: ValidationError, prefix: str, keys: Iterable[str]) -> str:
     if first["type"].startswith("missing"):
         return f"{key} must be given"
     cause = first["msg"].removeprefix("Value error, ").replace("Input should be", "it must be").replace("tuple", "list")
-    return f"{key}={first['input']!r:.80} is not valid: {cause}"
+    return f"{key}={redact(repr(first['input'])):.80} is not valid: {cause}"
 
 
 def config_yaml(configuration: Configuration, experiment: str) -> str:

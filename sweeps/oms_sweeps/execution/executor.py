@@ -4,18 +4,21 @@ from collections import Counter, deque
 from collections.abc import Sequence
 
 from oms_sweeps.config.schema import Settings
+from oms_sweeps.errors import SweepError
 from oms_sweeps.execution import interrupts
 from oms_sweeps.execution.outbox import Outbox
 from oms_sweeps.execution.pools import Pool
 from oms_sweeps.execution.progress import ProgressBar, say
 from oms_sweeps.jobs.worker import Failed, Finished, Lost, Progress, Task
+from oms_tracking.store import owner
+from oms_tracking.store.lease import Lease
 from oms_tracking.store.records import Job, RunData
 
 
 class Executor:
-    def __init__(self, pool: Pool, outbox: Outbox, settings: Settings) -> None:
-        self.pool, self.outbox, self.settings = pool, outbox, settings
-        self.failures = 0
+    def __init__(self, pool: Pool, outbox: Outbox, settings: Settings, lease: Lease) -> None:
+        self.pool, self.outbox, self.settings, self.lease = pool, outbox, settings, lease
+        self.failures, self.has_failed_in_own_code = 0, False
         self.said: set[str] = set()
 
     @property
@@ -31,7 +34,7 @@ class Executor:
                     self._submit(pending.popleft())
                 for job, update in self.pool.poll():
                     if isinstance(update, Lost):
-                        losses[job.key] += 1
+                        losses[job.key] += not update.was_crowded
                         if losses[job.key] <= self.settings.ray.retries:
                             say(f"{self.outbox.writer.name(job)} lost its worker and runs again ({update.cause})")
                             pending.appendleft(job)
@@ -39,9 +42,13 @@ class Executor:
                         cause = f"its worker was lost {losses[job.key]} times: {update.cause}"
                         update = Failed(cause, cause)
                     self._handle(job, update, bar)
+                self.outbox.tend()
                 interrupts.check()
+                if self.lease.lost_to:
+                    raise SweepError(f"{owner.describe(self.lease.lost_to)} took this one for dead, and has the sweep")
         finally:
             bar.close()
+            self.outbox.send_batch()
         self.outbox.close()
 
     def _submit(self, job: Job) -> None:
@@ -53,6 +60,7 @@ class Executor:
         if isinstance(update, Failed):
             self.failures += 1
             say(f"FAILED {self.outbox.writer.name(job)}: {update.cause}")
+            self.has_failed_in_own_code |= update.is_bug and bool(job.configuration.code or job.configuration.made_with)
             if update.is_bug:
                 self._say_once(update.traceback)
             self.outbox.fail(job, update.traceback)

@@ -1,6 +1,7 @@
 """A sweep from opening to summary."""
 
 import contextlib
+import os
 import shlex
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
@@ -11,36 +12,47 @@ from oms import InputError
 from oms.hosting import NUMERICS
 from oms_sweeps.config.schema import Settings, config_yaml
 from oms_sweeps.errors import SweepError
-from oms_sweeps.execution import interrupts
+from oms_sweeps.execution import interrupts, reuse
 from oms_sweeps.execution.executor import Executor
 from oms_sweeps.execution.outbox import Outbox, StoreDownError
 from oms_sweeps.execution.outcome import Outcome
+from oms_sweeps.execution.patience import Call
 from oms_sweeps.execution.pools import InProcess, Pool, RayPool
 from oms_sweeps.execution.progress import say
 from oms_tracking.analysis.means import write_means
 from oms_tracking.analysis.study import Study
+from oms_tracking.store import provenance
 from oms_tracking.store.client import STORE_ERRORS, Store, brief
+from oms_tracking.store.lease import Lease, repair
 from oms_tracking.store.records import Job, Manifest, digest
 from oms_tracking.store.sweep import Sweep
 from oms_tracking.store.writer import Writer
+
+_TIDYING_SECONDS = 15.0
 
 
 class Launch:
     """One operation's use of a store and a pool."""
 
     def __init__(self, settings: Settings, *, on_ray: bool, store: Store | None = None) -> None:
-        self.settings = settings
-        self.pool: Pool = RayPool(settings.ray) if on_ray or settings.ray.address else InProcess()
+        self.settings, ray = settings, settings.ray
+        if on_ray and ray.address is None and (address := os.environ.get("RAY_ADDRESS")):
+            say(f"Using the Ray at {address}, which RAY_ADDRESS names; ray.address=local starts one instead.")
+            ray = ray.model_copy(update={"address": address})
+        self.pool: Pool = RayPool(ray) if on_ray or ray.address else InProcess()
         self.store = store or Store(settings.tracking.uri, create=True)
-        self.store.repair()
+        repair(self.store)
 
     def open(self, manifest: Manifest, files: Mapping[str, bytes], *, is_lone: bool = False) -> Sweep:
-        """The same jobs, asked for again, open the same sweep."""
-        experiment = self.store.experiment(self.settings.tracking.experiment)
+        """The same jobs, asked for again by the same user, open the same sweep."""
+        name = self.settings.tracking.experiment
+        if name == os.environ.get("MLFLOW_EXPERIMENT_NAME"):
+            say(f"Using the experiment {name!r}, which MLFLOW_EXPERIMENT_NAME names.")
+        experiment = self.store.experiment(name)
         if is_lone:
             return Sweep(self.store, experiment, manifest, is_lone=True)
         jobs = sorted((configuration.key, sorted(seeds)) for configuration, seeds in manifest.entries)
-        key = digest([jobs, manifest.tuning, self.settings.sweep.name])
+        key = digest([jobs, manifest.tuning, self.settings.sweep.name, provenance.user()])
         with interrupts.held():
             return Sweep.open(self.store, experiment, manifest, key, files)
 
@@ -52,6 +64,8 @@ class Launch:
             jobs, missing = len(sweep.manifest.jobs), executor.outbox.writer.missing()
             if len(missing) < jobs:
                 say(f"{jobs - len(missing)} of {jobs} runs are in the store already; sweep.fresh=true runs them again.")
+            if changed := reuse.reasons(sweep, missing):
+                say(f"Earlier runs with these settings are not reused, because this changed: {', '.join(changed)}.")
             executor.execute(missing)
             self.pool.close()
             return self.conclude(sweep, executor, has_changed=bool(missing))
@@ -67,32 +81,47 @@ class Launch:
         def job_yaml(job: Job) -> str:
             return f"{yaml_of(job.configuration, self.settings.tracking.experiment)}seed: {job.seed}\n"
 
-        with self._exclusive(sweep):
+        lease, executor = Lease(sweep, self.settings.sweep.lease_seconds), None
+        with self._alone(sweep), contextlib.ExitStack() as stack:
             try:
+                stack.enter_context(lease.held(say))
                 if not sweep.is_lone:
-                    sweep.take_over()
+                    sweep.reread()
                     say(f"Sweep {sweep.id} ({sweep.manifest.name}) in {self.store.location.shown}")
-                yield Executor(self.pool, Outbox(Writer(sweep, files, job_yaml), say), self.settings)
-            except (KeyboardInterrupt, StoreDownError, *STORE_ERRORS, InputError) as error:
+                executor = Executor(self.pool, Outbox(Writer(sweep, files, job_yaml), say), self.settings, lease)
+                yield executor
+            except BaseException as error:
                 self.pool.close()
-                with interrupts.held():
-                    self.store.repair(including_own=True)
+                self._tidy(lease, executor)
                 how = f"run:\n  {sweep.command('resume')}" if sweep.info else "run the same command again."
                 if isinstance(error, KeyboardInterrupt):
                     say(f"Stopped. To go on, {how}")
-                    raise
-                if isinstance(error, InputError):
+                if not isinstance(error, (StoreDownError, *STORE_ERRORS)):
                     raise
                 cause = error if isinstance(error, StoreDownError) else f"the store failed ({brief(error)}). Mend that"
                 raise SweepError(f"{cause}, then {how}") from None
-            except BaseException:
-                self.pool.close()
-                raise
+
+    def _tidy(self, lease: Lease, executor: Executor | None) -> None:
+        def tidy() -> None:
+            lease.end()
+            if executor and not lease.lost_to:
+                with contextlib.suppress(*STORE_ERRORS):
+                    executor.outbox.writer.enrol()
+            repair(self.store, including_own=True)
+
+        with interrupts.held():
+            if self.store.location.database:
+                tidy()
+            elif not (executor and executor.outbox.is_hung):
+                Call(tidy).ends_within(_TIDYING_SECONDS)
 
     @contextlib.contextmanager
-    def _exclusive(self, sweep: Sweep) -> Iterator[None]:
-        name = digest([sweep.experiment, sweep.manifest.jobs[0].key]) if sweep.is_lone else sweep.id
-        lock = FileLock(self.store.location.state / "locks" / name)
+    def _alone(self, sweep: Sweep) -> Iterator[None]:
+        """A lone run has no place in the store for a lease until it is under way."""
+        if not sweep.is_lone:
+            yield
+            return
+        lock = FileLock(self.store.location.state / "locks" / digest([sweep.experiment, sweep.manifest.jobs[0].key]))
         try:
             lock.acquire(blocking=False)
         except Timeout:
@@ -104,27 +133,44 @@ class Launch:
             lock.release()
 
     def conclude(self, sweep: Sweep, executor: Executor, *, has_changed: bool) -> Outcome:
+        writer = executor.outbox.writer
+        if not sweep.is_lone and sweep.is_deleted():
+            again = self._launching_command(sweep)
+            raise SweepError(
+                f"sweep {sweep.id} was deleted while it ran. Its runs are kept, and this uses them:\n  {again}"
+            )
+        writer.enrol()
         study = Study.of_sweep(sweep)
         outcome, lost = Outcome(study), sum(len(group.failed) + len(group.missing) for group in study.groups)
         for group in study.groups:
             if group.outdated:
                 say(f"warning: {group.label}: {group.outdated}.")
         if not sweep.is_lone:
-            write_means(executor.outbox.writer, study)
+            write_means(writer, study)
             if self.settings.tracking.report:
                 outcome.notes.append(f"Report: {self._report(sweep, study, has_changed=has_changed)}")
+            executor.lease.end()
             self.store.client.set_terminated(sweep.id, "FAILED" if lost else "FINISHED")
-        if lost or executor.outbox.writer.superseded:
-            self.store.repair(including_own=True)
+        if lost or writer.superseded or writer.open_runs:
+            repair(self.store, including_own=True)
         if sweep.is_lone and sweep.info:
             outcome.notes.append(f"Run {sweep.id}")
         if lost:
-            again = sweep.command("resume") if sweep.info else sweep.manifest.command
             outcome.failures.append(
-                f"{lost} of {len(sweep.manifest.jobs)} runs have no result. To try them again:\n  {again}"
+                f"{lost} of {len(sweep.manifest.jobs)} runs have no result. {self._way_on(sweep, executor)}"
             )
         outcome.notes.append(f"Browse: {shlex.join(['oms', 'ui', *self.store.location.argument])}")
         return outcome
+
+    def _way_on(self, sweep: Sweep, executor: Executor) -> str:
+        if executor.has_failed_in_own_code:
+            return (
+                f"Jobs keep your code as it was, so mend it and launch them anew:\n  {self._launching_command(sweep)}"
+            )
+        return f"To try them again:\n  {sweep.command('resume') if sweep.info else self._launching_command(sweep)}"
+
+    def _launching_command(self, sweep: Sweep) -> str:
+        return " ".join([sweep.manifest.command, *map(shlex.quote, self.store.location.argument)])
 
     def _report(self, sweep: Sweep, study: Study, *, has_changed: bool) -> str:
         """Returns where it is, or the command that gives it."""

@@ -44,3 +44,15 @@ def private_home() -> Iterator[str]:
             yield home
         finally:
             os.environ["HOME"] = before.get("HOME", str(real))
+
+
+def allowed_cpus() -> int | None:
+    """As `taskset` and Slurm limit them, which Ray does not notice. None leaves the count to Ray."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    return allowed if allowed != os.cpu_count() else None
+
+
+def short_temp_folder() -> str | None:
+    """Ray's sockets lie some 70 characters below its folder, and a socket's path may have 107."""
+    folder = os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or ""
+    return f"/tmp/ray-{os.getuid()}" if len(os.fsencode(folder)) > 30 else None

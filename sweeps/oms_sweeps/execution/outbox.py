@@ -8,12 +8,18 @@ from dataclasses import asdict
 from pathlib import Path
 
 from oms_sweeps.execution import interrupts
+from oms_sweeps.execution.patience import Call
 from oms_sweeps.jobs.worker import Progress
-from oms_tracking.store.client import STORE_ERRORS, brief, write_atomically
+from oms_tracking.store.client import STORE_ERRORS, brief
+from oms_tracking.store.files import write_atomically
 from oms_tracking.store.records import Job, RunData
 from oms_tracking.store.writer import Writer
 
 _RETRY_SECONDS = 5.0
+_PATIENCE_SECONDS = 5.0
+_LAST_PATIENCE_SECONDS = 20.0
+_BATCH_SECONDS = 1.0  # a hard kill loses the results of this long
+_BATCH_RUNS = 200
 
 
 class StoreDownError(Exception):
@@ -23,10 +29,13 @@ class StoreDownError(Exception):
 class Outbox:
     def __init__(self, writer: Writer, say: Callable[[str], None]) -> None:
         self.writer, self.say = writer, say
-        self.folder = writer.store.location.state
+        self.folder, self.is_embedded = writer.store.location.state, writer.store.location.database is not None
+        self.batch: list[tuple[Job, RunData]] = []
+        self.batch_due = 0.0
         self.waiting: list[Job] = []
         self.outage: str | None = None
-        self.next_try = 0.0
+        self.next_try, self.patience = 0.0, _PATIENCE_SECONDS
+        self.hung: Call | None = None
 
     def _path(self, job: Job, kind: str) -> Path:
         return self.folder / kind / f"{job.configuration.key}-{job.seed}"
@@ -34,11 +43,22 @@ class Outbox:
     def recover(self, jobs: Sequence[Job]) -> list[Job]:
         """Store what an earlier launch computed but could not store. Returns the jobs that are still to be played."""
         kept = {path.name for path in (self.folder / "unsent").glob("*")}
-        self.waiting = [job for job in jobs if self._path(job, "unsent").name in kept]
+        self.waiting = [job for job in jobs if kept and self._path(job, "unsent").name in kept and self._unsent(job)]
+        recovered = {job.key for job in self.waiting}
         if self.waiting:
             self.say(f"Storing {len(self.waiting)} results that were kept on disk.")
-        self.flush()
-        return [job for job in jobs if self._path(job, "unsent").name not in kept]
+        self._send_waiting()
+        return [job for job in jobs if job.key not in recovered]
+
+    def _unsent(self, job: Job) -> RunData | None:
+        path = self._path(job, "unsent")
+        try:
+            return RunData(**json.loads(path.read_bytes()))
+        except FileNotFoundError:  # another sweep has sent it
+            return None
+        except (ValueError, TypeError):
+            self.say(f"warning: {path} is damaged, so its job is played again")
+            return None
 
     def discard(self, job: Job) -> None:
         for kind in ("unsent", "checkpoints"):
@@ -59,10 +79,28 @@ class Outbox:
         self._try(lambda: self.writer.fail(job, traceback))
 
     def finish(self, job: Job, data: RunData) -> None:
-        if self._try(lambda: self.writer.finish(job, data)):
-            self.discard(job)
-            self.flush()
-            return
+        """An embedded store takes many runs in one transaction, so they gather for a moment."""
+        if not self.batch:
+            self.batch_due = time.monotonic() + _BATCH_SECONDS * self.is_embedded
+        self.batch.append((job, data))
+        self.tend()
+
+    def tend(self) -> None:
+        if len(self.batch) >= _BATCH_RUNS or time.monotonic() >= self.batch_due:
+            self.send_batch()
+        self._send_waiting()
+
+    def send_batch(self) -> None:
+        with interrupts.held():
+            batch, self.batch = self.batch, []
+            is_stored = bool(batch) and self._try(lambda: self.writer.finish(batch))
+            for job, data in batch:
+                if is_stored:
+                    self.discard(job)
+                else:
+                    self._keep(job, data)
+
+    def _keep(self, job: Job, data: RunData) -> None:
         try:
             write_atomically(self._path(job, "unsent"), json.dumps(asdict(data)))
         except OSError as error:
@@ -72,30 +110,38 @@ class Outbox:
             ) from None
         self.waiting.append(job)
 
-    def flush(self) -> None:
-        while self.waiting and self._try(lambda: self._send(self.waiting[-1])):
+    def _send_waiting(self) -> None:
+        while self.waiting and self._try(lambda job=self.waiting[-1]: self._send(job)):  # type: ignore[misc]
             self.discard(self.waiting.pop())
             interrupts.check()
 
+    def _send(self, job: Job) -> None:
+        if data := self._unsent(job):
+            self.writer.finish([(job, data)])
+
     def close(self) -> None:
-        self.next_try = 0.0
-        self.flush()
-        if self.waiting:
+        self.send_batch()
+        self.next_try, self.patience = 0.0, _LAST_PATIENCE_SECONDS
+        if self.hung:
+            self.hung.ends_within(self.patience)
+        self._send_waiting()
+        self.patience = _PATIENCE_SECONDS
+        if self.waiting or self.is_hung:
             raise StoreDownError(
                 f"the store {self.writer.store.location.shown} cannot be written ({self.outage}). "
                 f"{len(self.waiting)} finished results are kept in {self.folder}. Bring the store back"
             )
 
-    def _send(self, job: Job) -> None:
-        with contextlib.suppress(FileNotFoundError):  # another sweep has sent it
-            self.writer.finish(job, RunData(**json.loads(self._path(job, "unsent").read_bytes())))
+    @property
+    def is_hung(self) -> bool:
+        return self.hung is not None and not self.hung.ends_within(0)
 
     def _try(self, write: Callable[[], None]) -> bool:
-        if time.monotonic() < self.next_try:
+        if time.monotonic() < self.next_try or self.is_hung:
             return False
         try:
             with interrupts.held():
-                write()
+                write() if self.is_embedded else self._without_hanging(write)
         except STORE_ERRORS as error:
             if not self.outage:
                 self.say(f"warning: the store cannot be written ({brief(error)}); keeping results on disk until it can")
@@ -105,3 +151,11 @@ class Outbox:
             self.say("The store is back.")
         self.outage = None
         return True
+
+    def _without_hanging(self, write: Callable[[], None]) -> None:
+        """A write that takes too long goes on alone, and no other begins until it has ended."""
+        call = Call(write)
+        if not call.ends_within(self.patience):
+            self.hung = call
+            raise TimeoutError("the server does not answer")
+        call.raise_its_error()

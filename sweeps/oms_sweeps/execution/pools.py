@@ -59,7 +59,7 @@ class RayPool:
         self.cleanup = ExitStack()
         self.remote: Any = None
         self.home: str | None = None
-        self.slots = 1
+        self.slots, self.most_in_memory = 1, sys.maxsize
         self._check()
 
     def _check(self) -> None:
@@ -83,9 +83,10 @@ class RayPool:
         if self.is_local:
             self.home = str(Path.home())
             private_home = self.cleanup.enter_context(local_ray.private_home())
-            cpus = settings.workers and settings.workers * settings.cpus_per_job
+            cpus = settings.workers * settings.cpus_per_job if settings.workers else local_ray.allowed_cpus()
+            options |= {"_temp_dir": folder} if (folder := local_ray.short_temp_folder()) else {}
             options |= {"num_cpus": cpus, "include_dashboard": False, "object_store_memory": 500_000_000}
-        self.cleanup.callback(ray.shutdown)
+        self.cleanup.callback(self._shut_down)
         earlier = set(psutil.Process().children(recursive=True))
         # This keeps the working folder off the workers' path, where its files could shadow modules. Jobs bring theirs.
         job_config = ray.job_config.JobConfig(_client_job=True)
@@ -99,11 +100,15 @@ class RayPool:
         if self.is_local:
             started = [process for process in psutil.Process().children(recursive=True) if process not in earlier]
             self.cleanup.enter_context(janitor.watching(started, private_home))
-            self.cleanup.callback(ray.shutdown)  # before the janitor, which then finds nothing to do
+            self.cleanup.callback(self._shut_down)  # before the janitor, which then finds nothing to do
         interrupts.check()
         needs = {"num_cpus": settings.cpus_per_job, "memory": int((settings.memory_per_job_gb or 0) * 2**30)}
         self.remote = ray.remote(play_remotely).options(max_retries=0, **needs)
         self._check_fit(settings.cpus_per_job, needs["memory"])
+
+    def _shut_down(self) -> None:
+        self.ray.shutdown()
+        interrupts.install()  # Ray has put back the default action for SIGTERM
 
     def _check_fit(self, cpus: int, memory: int) -> None:
         nodes = [node["Resources"] for node in self.ray.nodes() if node["Alive"]]
@@ -118,6 +123,7 @@ class RayPool:
         fitting = int(self.ray.cluster_resources().get("CPU", 0)) // self.settings.cpus_per_job
         # A few jobs wait in Ray's queue, which keeps workers busy during a write and shows an autoscaler the demand.
         self.slots = self.settings.workers if self.settings.workers and not self.is_local else 2 * fitting + 2
+        self.slots = min(self.slots, self.most_in_memory)
 
     def has_room(self) -> bool:
         return len(self.running) < self.slots
@@ -143,6 +149,11 @@ class RayPool:
         except self.ray.exceptions.RayTaskError as error:
             cause = f"{type(error.cause).__name__}: {error.cause}".splitlines()[0]
             update = Failed(f"{cause} (is the same OMS installed on every node?)", str(error))
+        except self.ray.exceptions.OutOfMemoryError:
+            was_crowded = self.most_in_memory > 1 and len(self.running) > 1
+            if was_crowded:
+                self.slots = self.most_in_memory = min(self.most_in_memory, len(self.running)) - 1
+            update = Lost("Ray stopped it to free memory; ray.memory_per_job_gb reserves some", was_crowded)
         except (self.ray.exceptions.RayError, StopIteration) as error:
             update = Lost(f"{type(error).__name__}: {' '.join(str(error).split())[:200]}")
         if isinstance(update, Finished | Failed | Lost):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from tqdm import tqdm
 
+from oms_tracking.redaction import redact
 from oms_tracking.store.records import Job
 
 _LINE_SECONDS = 10.0
@@ -15,7 +16,7 @@ relay: Callable[[float, str], object] | None = None  # takes the fraction and th
 
 
 def say(message: str) -> None:
-    tqdm.write(message, file=sys.stderr)
+    tqdm.write(redact(message), file=sys.stderr)
 
 
 class ProgressBar:

@@ -17,7 +17,7 @@ from omegaconf import OmegaConf
 from oms import InputError
 from oms.hosting import limits
 from oms_sweeps.config import search_space
-from oms_sweeps.config.composer import edited
+from oms_sweeps.config.composer import edited, with_surroundings_fixed
 from oms_sweeps.config.expansion import MAX_CONFIGURATIONS, MAX_JOBS, Request
 from oms_sweeps.config.schema import config_yaml
 from oms_sweeps.execution.executor import Executor
@@ -28,7 +28,7 @@ from oms_sweeps.jobs.freezing import Entries, freeze, validate
 from oms_sweeps.jobs.snapshot import Snapshot
 from oms_tracking.analysis.metrics import MAXIMISED, METRICS, number
 from oms_tracking.analysis.study import Study
-from oms_tracking.store.client import write_atomically
+from oms_tracking.store.files import write_atomically
 from oms_tracking.store.records import Manifest
 from oms_tracking.store.sweep import Sweep
 
@@ -51,9 +51,8 @@ def plan_search(request: Request, snapshot: Snapshot) -> dict[str, Any]:
 
     def bases(lines: list[str]) -> list[Any]:
         configs = request.configs([[*composer.parse(lines), *rest] for rest in rests])
-        return [
-            [OmegaConf.to_container(OmegaConf.merge(c, {"tracking": {"uri": None}})), seeds] for c, seeds in configs
-        ]
+        without_store = ((OmegaConf.merge(c, {"tracking": {"uri": None}}), seeds) for c, seeds in configs)
+        return [[with_surroundings_fixed(config), seeds] for config, seeds in without_store]  # type: ignore[arg-type]
 
     choices = [[f"{key}={text}" for text in space[key].get("texts", [])] for key in groups]
     limits.check("combinations of searched options", int(np.prod([len(c) for c in choices])), _MAX_OPTION_CHOICES)
@@ -68,7 +67,7 @@ def plan_search(request: Request, snapshot: Snapshot) -> dict[str, Any]:
             validate(entries, snapshot)
     limits.check("jobs in one search", tune.trials * sum(len(seeds) for _, seeds in entries), MAX_JOBS)
     limits.check("configurations in one search", tune.trials * len(entries), MAX_CONFIGURATIONS)
-    return search | {"inputs": snapshot.inputs, "code": snapshot.code}
+    return search | {"inputs": snapshot.inputs, "code": snapshot.code, "made_with": entries[0][0].made_with}
 
 
 def _overrides(search: dict[str, Any], values: dict[str, Any]) -> dict[str, str]:
@@ -91,20 +90,20 @@ class Search:
         self.sign = -1 if self.search["metric"] in MAXIMISED else 1
 
     def run(self) -> Outcome:
-        validation = None
+        manifest = None
         with self.launch.attending(self.sweep, self.snapshot.files) as executor:
             has_changed = self._search(executor)
             scored = [trial for trial in self.search["trials"] if trial["score"] is not None]
             if scored and not executor.has_given_up:
                 winner = min(scored, key=lambda trial: self.sign * trial["score"])["settings"]
                 saved = self._save(winner)
-                validation = self.launch.open(self._validation(winner), self.snapshot.files)
+                manifest = self._validation(winner)
             searched = self.launch.conclude(self.sweep, executor, has_changed=has_changed)
-        if validation is None:
+        if manifest is None:
             self.launch.pool.close()
             return searched
         say("Scoring the winner beside the defaults on fresh seeds.")
-        outcome = self.launch.run(validation, self.snapshot.files)
+        outcome = self.launch.run(self.launch.open(manifest, self.snapshot.files), self.snapshot.files)
         assert outcome.study is not None
         outcome.failures += searched.failures
         outcome.winner = list(_overrides(self.search, winner).values())
@@ -134,6 +133,7 @@ class Search:
             missing = executor.outbox.writer.missing(set(added))
             has_changed |= bool(missing)
             executor.execute(missing)
+            executor.outbox.writer.enrol()
             results = Study.of_sweep(self.sweep, set(added))
             for trial, trial_entries in zip(batch, entries, strict=True):
                 score = self._score(trial_entries, results)

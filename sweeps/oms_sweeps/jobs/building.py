@@ -8,7 +8,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from oms.hosting import (
 )
 from oms.models import ModelSequence
 from oms_sweeps.config.schema import explain, unknown
+from oms_sweeps.jobs import reading
 from oms_sweeps.jobs.snapshot import is_path_key
 from oms_tracking.store.records import Configuration, digest
 
@@ -41,10 +42,17 @@ _UNREPEATABLE = (
 class _Cached:
     problem: Problem
     corrections_met: set[corrections.Correction]
+    files_read: set[str]
     truths: dict[tuple[int, float], dict[str, Any]] = field(default_factory=dict)
 
 
 _problems: dict[str, _Cached] = {}
+_read_on_import: dict[str, set[str]] = {}  # by module, which is imported only once
+
+
+def forget_problems() -> None:
+    """What they were built from may have changed since."""
+    _problems.clear()
 
 
 class Builder:
@@ -52,6 +60,7 @@ class Builder:
         self.configuration, self.config, self.files = configuration, configuration.config, files
         # The runs that finish a sweep of numerics 1 must be measured as its others were.
         self.effort = self.config.get("effort", 1) if configuration.numerics > 1 else 0
+        self._files_read: set[str] = set()
         self._use_code()
 
     @property
@@ -62,6 +71,16 @@ class Builder:
     def corrections_met(self) -> set[corrections.Correction]:
         """Those that building the problem and its ground truth has met so far."""
         return self._cached().corrections_met
+
+    @property
+    def files_read(self) -> set[str]:
+        """The data files that building has opened so far, beyond the stored ones."""
+        built = [_problems[self._key].files_read] if self._key in _problems else []
+        return {path for path in self._files_read.union(*built) if not path.startswith(str(_scratch()))}
+
+    @property
+    def is_unrepeatable(self) -> bool:
+        return _UNREPEATABLE in self.problem.env.warnings
 
     def agent(self) -> Agent:
         agent = self._build("algorithm", self.config["algorithm"])
@@ -95,14 +114,22 @@ class Builder:
             if not self.configuration.code:
                 raise
 
-    def _cached(self) -> _Cached:
+    @cached_property
+    def _key(self) -> str:
         sections = [self.config[name] for name in ("env", "models", "extra_models")]
-        key = digest([sections, self.effort, self.configuration.inputs, self.configuration.code])
+        return digest([sections, self.effort, self.configuration.inputs, self.configuration.code])
+
+    def _cached(self) -> _Cached:
+        key = self._key
         if key not in _problems:
             while len(_problems) >= _CACHED_PROBLEMS:
                 del _problems[next(iter(_problems))]
             with corrections.recording(met := set[corrections.Correction]()):
-                _problems[key] = _Cached(self._new_problem(), met)
+                of_agent, self._files_read = self._files_read, set()
+                try:
+                    _problems[key] = _Cached(self._new_problem(), met, self._files_read)
+                finally:
+                    self._files_read = self._files_read | of_agent
         return _problems[key]
 
     def _new_problem(self) -> Problem:
@@ -149,7 +176,17 @@ class Builder:
 
     def _build(self, key: str, option: dict[str, Any], *env: Any) -> Any:
         """Call an option's `_target_`. A model family also gets the environment; a Model class does not."""
-        target = locate(key, option["_target_"])
+        name = option["_target_"]
+        is_foreign = not name.startswith("oms.") or name.endswith("from_gymnasium")
+        if not is_foreign:
+            return self._call(key, locate(key, name), option, env)
+        with reading.watching(on_import := _read_on_import.setdefault(name.partition(".")[0], set())):
+            target = locate(key, name)
+        self._files_read |= on_import
+        with reading.watching(self._files_read):
+            return self._call(key, target, option, env)
+
+    def _call(self, key: str, target: Any, option: dict[str, Any], env: tuple[Any, ...]) -> Any:
         arguments = () if isinstance(target, type) and issubclass(target, Model) else env
         settings = {name: self._value(f"{key}.{name}", value) for name, value in option.items()}
         settings = {name: value for name, value in settings.items() if name not in ("name", "_target_")}

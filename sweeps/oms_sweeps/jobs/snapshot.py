@@ -1,6 +1,5 @@
 """The user's input files and code, read once at launch so that they can travel with a job and be stored with it."""
 
-import ast
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,20 +8,26 @@ from typing import Any
 from oms import InputError
 from oms.hosting import NUMERICS, read_bytes
 from oms_sweeps.config.schema import Config
+from oms_sweeps.jobs import imports
+from oms_tracking.redaction import holds_secret
 from oms_tracking.store.records import Configuration, digest
-
-_OURS = ("oms", "oms_conf", "oms_sweeps", "oms_tracking")
 
 
 def is_path_key(key: Any) -> bool:
     return key == "path" or str(key).endswith("_path")
 
 
-def _items(value: Any) -> Iterator[tuple[Any, Any]]:
-    """Every key and value, at any depth."""
+def texts_in(value: Any) -> Iterator[tuple[Any, str]]:
+    """Every text with its key, at any depth."""
     for key, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
-        yield key, item
-        yield from _items(item)
+        yield from [(key, item)] if isinstance(item, str) else texts_in(item)
+
+
+def named_modules(config: Any) -> list[str]:
+    """By a `_target_`, which may go on with an attribute, or as an entry point."""
+    modules = [text.replace(":", ".") for key, text in texts_in(config) if key == "_target_"]
+    others = (text for key, text in texts_in(config) if key not in ("_target_", "name") and not is_path_key(key))
+    return modules + list(filter(None, map(imports.entry_point_module, others)))
 
 
 class Snapshot:
@@ -31,6 +36,8 @@ class Snapshot:
         self.files: dict[str, bytes] = {}  # by digest
         self.inputs: dict[str, str] = {}
         self.code: dict[str, str] = {}
+        self.installed: dict[tuple[tuple[str, ...], ...], dict[str, str]] = {}  # facts, by the modules asked about
+        self.has_built = False
         self._imports: dict[str, list[str]] = {}
 
     def restore(self, inputs: dict[str, str], code: dict[str, str], files: dict[str, bytes]) -> "Snapshot":
@@ -42,18 +49,17 @@ class Snapshot:
 
     def freeze(self, config: Config) -> Configuration:
         science = config.science()
-        items = [(key, value) for key, value in _items(science) if isinstance(value, str)]
-        inputs = {path: self._input(path) for key, path in items if is_path_key(key)}
-        modules = [value.replace(":", ".") for key, value in items if key == "_target_"]
-        modules += [
-            value.split(":")[0] for key, value in items if key == "id" and ":" in value
-        ]  # Gymnasium's module:Env
+        for key, text in texts_in(science):
+            if holds_secret(text):
+                raise InputError(f"the setting {key} holds a secret, and settings are stored; read it in your own code")
+        inputs = {path: self._input(path) for key, path in texts_in(science) if is_path_key(key)}
+        modules = named_modules(science)
         code: dict[str, str] = {}
         for module in modules:  # grows
             for path in self._sources(module):
                 if path not in code:
                     code[path] = self.code[path]
-                    modules += self._imported_by(path)
+                    modules += self.imported_by(path, is_run=path in _paths_of(module))
         return Configuration(science, config.tracking.points, inputs, code, NUMERICS)
 
     def _add(self, data: bytes) -> str:
@@ -67,29 +73,32 @@ class Snapshot:
         return self.inputs[path]
 
     def _sources(self, dotted: str) -> list[str]:
-        """The files in the working folder that importing this name runs."""
-        parts = dotted.split(".")
-        if parts[0] in _OURS or parts[0] in sys.stdlib_module_names or not all(map(str.isidentifier, parts)):
+        """The files in the working folder that importing this name runs, and the rest of their package."""
+        top = dotted.partition(".")[0]
+        if top in imports.OURS or top in sys.stdlib_module_names or not all(map(str.isidentifier, dotted.split("."))):
             return []
-        stems = ["/".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
-        candidates = [path for stem in stems for path in (f"{stem}/__init__.py", f"{stem}.py")]
+        candidates, is_new = _paths_of(dotted), f"{top}/__init__.py" not in self.code
+        if is_new and Path(top, "__init__.py").is_file():  # its modules can name each other in ways that no text shows
+            candidates += sorted(p.as_posix() for p in Path(top).rglob("*.py") if "/." not in p.as_posix())
         for path in candidates:
             if path not in self.code and Path(path).is_file():
                 self.code[path] = self._add(read_bytes(Path(path)))
-        return [path for path in candidates if path in self.code]
+        if f"{top}/__init__.py" in self.code:
+            candidates += sorted(path for path in self.code if path.startswith(f"{top}/"))
+        return [path for path in dict.fromkeys(candidates) if path in self.code]
 
-    def _imported_by(self, path: str) -> list[str]:
+    def imported_by(self, path: str, *, is_run: bool = False) -> list[str]:
+        """A broken file stops the launch only if it is sure to be run."""
         if path not in self._imports:
             try:
-                tree = ast.parse(self.files[self.code[path]])
+                self._imports[path] = imports.imported_by(self.files[self.code[path]], path)
             except (SyntaxError, ValueError) as error:
-                raise InputError(f"{path}, line {getattr(error, 'lineno', 1)}: {error.args[0]}") from None
-            names = []
-            for node in ast.walk(tree):
-                if isinstance(node, ast.Import):
-                    names += [alias.name for alias in node.names]
-                elif isinstance(node, ast.ImportFrom):
-                    package = [*(path.split("/")[: -node.level] if node.level else []), *filter(None, [node.module])]
-                    names += [".".join([*package, alias.name]).removesuffix(".*") for alias in node.names]
-            self._imports[path] = names
-        return self._imports[path]
+                if is_run:
+                    raise InputError(f"{path}, line {getattr(error, 'lineno', 1)}: {error.args[0]}") from None
+        return self._imports.get(path, [])
+
+
+def _paths_of(dotted: str) -> list[str]:
+    parts = dotted.split(".")
+    stems = ["/".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
+    return [path for stem in stems for path in (f"{stem}/__init__.py", f"{stem}.py")]

@@ -19,10 +19,13 @@ import oms
 from oms import InputError, PlanningError
 from oms.hosting import NUMERICS, Run
 from oms_sweeps.jobs.building import Builder, without_scratch_paths
+from oms_sweeps.jobs.ingredients import require_unchanged
 from oms_tracking.store.records import CORRECTIONS, Job, RunData, digest
 
 _FIRST_NEWS_SECONDS = 2.0
 _STUCK_SECONDS = 30.0
+
+_checked: set[str] = set()  # the configurations that this worker makes as the driver does
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Lost:
     """Not from the worker, but about it."""
 
     cause: str
+    was_crowded: bool = False  # memory ran out while other jobs shared it, which is no fault of this one
 
 
 Update = Progress | Finished | Failed | Lost
@@ -66,10 +70,13 @@ class TimeLimitError(BaseException):
     """Not an Exception, so that a user's `except Exception` cannot swallow it."""
 
 
-def play(task: Task, files: dict[str, bytes], *, may_exit: bool = False) -> Iterator[Update]:
+def play(task: Task, files: dict[str, bytes], *, is_remote: bool = False) -> Iterator[Update]:
     """Yields progress now and then, and last the result or the failure."""
     try:
-        yield from _play(task, files, may_exit)
+        if is_remote and task.job.configuration.made_with and task.job.configuration.key not in _checked:
+            require_unchanged([task.job.configuration], files, advice="give every node the same, or launch anew")
+            _checked.add(task.job.configuration.key)
+        yield from _play(task, files, may_exit=is_remote)
     except TimeLimitError:
         cause = f"stopped at the time limit of {task.time_limit:g} s; `oms resume` goes on from the last checkpoint"
         yield Failed(cause, cause)
@@ -83,7 +90,7 @@ def play_remotely(task: Task, files: dict[str, bytes], threads: int, home: str |
     if home:  # a local Ray starts with a private home, which the user's code should not see
         os.environ["HOME"] = home
     _limit_threads(threads)
-    yield from play(task, files, may_exit=True)
+    yield from play(task, files, is_remote=True)
 
 
 def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Update]:

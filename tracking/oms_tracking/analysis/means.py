@@ -1,5 +1,9 @@
 """Each configuration's mean curves as MLflow metrics, so that the UI's own charts compare algorithms."""
 
+import re
+
+from mlflow.entities import Run
+
 from oms_tracking.analysis.metrics import METRICS, against, seeds_text
 from oms_tracking.analysis.statistics import mean_and_half_width
 from oms_tracking.analysis.study import Group, Study
@@ -8,29 +12,45 @@ from oms_tracking.store.records import DESCRIPTION, PARENT, digest
 from oms_tracking.store.writer import Writer
 
 _AVERAGED = "oms.averaged"  # a digest of the seeds behind the means
+_OUR_NOTE = re.compile(r"Means over seeds with 95% t intervals\. Seeds: [^.]*\.( Regret is measured \*\*.*?\*\*\.)?")
 
 
 def write_means(writer: Writer, study: Study) -> None:
-    store, client, sweep = writer.store, writer.client, writer.sweep
-    written = {key: (run.data.tags.get(_AVERAGED), run.info.status) for key, run in sweep.configuration_runs().items()}
+    store, written = writer.store, writer.sweep.configuration_runs()
     for group in study.groups:
         averaged = digest([list(group.runs), sorted(group.failed)])
         status = "FAILED" if group.failed else "KILLED" if group.missing else "FINISHED"
-        earlier, earlier_status = written.get(group.configuration.key, (None, None))
-        if (earlier, earlier_status) == (averaged, status):
+        earlier = written.get(group.configuration.key)
+        if earlier and (earlier.data.tags.get(_AVERAGED), earlier.info.status) == (averaged, status):
             continue
         with store.lock:
-            run_id = writer.parent(group.configuration)
-            if earlier:  # MLflow cannot replace a metric, so a new run takes the old one's place
-                old, run_id = run_id, writer.parent(group.configuration, renew=True)
-                for child in list(store.search(f"tags.`{PARENT}` = '{old}'", sweep.experiment)):
-                    client.set_tag(child.info.run_id, PARENT, run_id)
-                client.delete_run(old)
-            caveat = f" Regret is measured **{against([group])}**." if group.regret_against == "upper_bound" else ""
-            note = f"Means over seeds with 95% t intervals. Seeds: {seeds_text(group)}.{caveat}"
-            tags = {DESCRIPTION: note, "oms.regret_against": group.regret_against}
-            client.set_tag(run_id, _AVERAGED, averaged)
+            is_empty = earlier is not None and _AVERAGED not in earlier.data.tags
+            run_id = earlier.info.run_id if earlier and is_empty else _replace(writer, group, earlier)
+            store.client.set_tag(run_id, _AVERAGED, averaged)
+            tags = {DESCRIPTION: _note(group, earlier), "oms.regret_against": group.regret_against}
             store.log(run_id, _means(group), group.configuration.config, tags, status)
+
+
+def _replace(writer: Writer, group: Group, earlier: Run | None) -> str:
+    """MLflow cannot replace a metric, so a new run takes the old one's place, with what people wrote on it."""
+    store, old = writer.store, writer.parents.get(group.configuration.key)
+    run_id = writer.parent(group.configuration, renew=True)
+    for child in store.tagged(PARENT, [old] if old else [], writer.sweep.experiment):
+        store.client.set_tag(child.info.run_id, PARENT, run_id)
+    if earlier:
+        theirs = {key: value for key, value in earlier.data.tags.items() if not key.startswith(("oms.", "mlflow."))}
+        store.log(run_id, [], {}, theirs | {DESCRIPTION: _note(group, earlier)})
+        store.client.update_run(run_id, name=earlier.info.run_name)
+        store.discard(earlier.info)
+    return run_id
+
+
+def _note(group: Group, earlier: Run | None) -> str:
+    """Our sentence is brought up to date, and the user's stay."""
+    caveat = f" Regret is measured **{against([group])}**." if group.regret_against == "upper_bound" else ""
+    ours = f"Means over seeds with 95% t intervals. Seeds: {seeds_text(group)}.{caveat}"
+    before = earlier.data.tags.get(DESCRIPTION) if earlier else None
+    return _OUR_NOTE.sub(lambda _: ours, before, count=1) if before else ours
 
 
 def _means(group: Group) -> list[Curve]:

@@ -14,19 +14,26 @@ from mlflow.entities import RunInfo
 
 from oms import InputError, Policy
 from oms.hosting import Floats, Ints
+from oms_tracking.redaction import warn
+from oms_tracking.store.bulk import Entry
 from oms_tracking.store.client import Store
 from oms_tracking.store.escaping import from_spreadsheet_text
 from oms_tracking.store.labels import describe, distinct, labels, settings_of, varying_keys
+from oms_tracking.store.launches import Launches
 from oms_tracking.store.records import (
     CONFIGURATION,
+    KIND,
     POLICY,
+    SEED,
+    TABLE,
     Configuration,
+    JobKey,
     RunData,
     as_text,
     digest,
     explain_corrections,
 )
-from oms_tracking.store.sweep import Sweep
+from oms_tracking.store.sweep import Sweep, job_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,10 +78,16 @@ class Group:
         return float(self.final("regret_slack")[0]) if "regret_slack" in self.curves else 0.0
 
     def read(self, store: Store) -> None:
-        self.runs = dict(sorted(self.runs.items()))
+        listed, self.runs = sorted(self.runs.items()), {}
         numerics, corrected = set(), ""
-        for row, info in enumerate(self.runs.values()):
-            data = RunData.from_json(store.read(info, "result.json"))
+        for seed, info in listed:
+            try:
+                data = RunData.from_json(store.read(info, "result.json"))
+            except (ValueError, TypeError, KeyError) as error:
+                warn(f"left out run {info.run_id}: {error}. Delete it in the UI, and `oms resume` plays it again")
+                self.missing.add(seed)
+                continue
+            row, self.runs[seed] = len(self.runs), info
             numerics.add(data.versions["numerics"])
             corrected = corrected or explain_corrections(data.versions)
             if row == 0:
@@ -82,11 +95,12 @@ class Group:
                 self.gain = data.gain
             for name, curve in data.curves.items():
                 if name not in self.curves:
-                    self.curves[name] = np.zeros((len(self.runs), len(curve)))
+                    self.curves[name] = np.zeros((len(listed), len(curve)))
                 self.curves[name][row] = curve
             self.speeds.append(data.steps_per_second)
             self.endings.update(data.endings)
             self.is_thinned |= data.episodes_stride > 1
+        self.curves = {name: curve[: len(self.runs)] for name, curve in self.curves.items()}
         if len(numerics) > 1 and corrected:
             self.outdated = f"its older runs lack a correction, so launch the sweep again: {corrected}"
 
@@ -124,18 +138,20 @@ class Study:
         return cls(sweep.store, [sweep], list(groups.values()))
 
     @classmethod
-    def load(cls, store: Store, ids: Sequence[str], where: Mapping[str, Any]) -> "Study":
-        """Of these sweeps, configurations or runs; with none, of the latest sweep, or of all if there is a filter."""
+    def load(cls, launches: Launches, ids: Sequence[str], where: Mapping[str, Any]) -> "Study":
+        """Of these sweeps, configurations or runs; with none, of the latest launch, or of all if there is a filter."""
         groups: dict[str, Group] = {}
-        sweeps = []
+        store, sweeps = launches.store, []
         for run in map(store.get, ids):
-            sweeps.append(Sweep.of_run(store, run))
-            tags = run.data.tags
-            seed = {"seed": tags["oms.seed"]} if "oms.seed" in tags else {}
-            _add(groups, sweeps[-1], {**where, **seed}, {tags[CONFIGURATION]} if CONFIGURATION in tags else None)
+            sweeps.append(sweep := Sweep.of_run(store, run))
+            entry, key = Entry(run.info, run.data.tags), run.data.tags.get(CONFIGURATION)
+            itself = {job: [entry]} if (job := job_of(entry)) else None
+            if not itself and run.data.tags[KIND] == "run" and not sweep.is_lone:
+                raise InputError(f"run {run.info.run_id} has lost its tag {CONFIGURATION} or {SEED}; name its sweep")
+            _add(groups, sweep, where, {key} if key else None, itself)
         if not ids:
-            sweeps = [Sweep.of_run(store, run) for run in Sweep.launches(store)] if where else [Sweep.latest(store)]
-            sweeps = [sweep for sweep in sweeps if _add(groups, sweep, where)]
+            candidates = launches.counted(launches.own) if where else [launches.latest()]
+            sweeps = [sweep for sweep in candidates if _add(groups, sweep, where)]
         if not groups and where:
             wanted = " ".join(f"{key}={as_text(value)}" for key, value in where.items())
             raise InputError(f"no run matches {wanted!r}; a filter's keys are a run's params, such as env.name")
@@ -159,7 +175,8 @@ class Study:
             own_paths = [] if env["_target_"].startswith("oms.") else sorted(shared[env["_target_"]])
             code = [configuration.code[path] for path in own_paths]
             bound = f"{group.gain:.9g}" if group.regret_against == "upper_bound" else group.regret_against
-            key = digest([sorted(env.items()), files, code, configuration.config["horizon"], bound])
+            table = configuration.made_with.get(TABLE)
+            key = digest([sorted(env.items()), files, code, table, configuration.config["horizon"], bound])
             by_key.setdefault(key, []).append(group)
         keys = varying_keys([group.settings for group in self.finished])
         panel_keys = [key for key in keys if key.startswith("env.") or key in ("horizon", "effort")]
@@ -191,8 +208,14 @@ class Study:
         return pd.read_csv(text, converters={"model": from_spreadsheet_text})
 
 
-def _add(groups: dict[str, Group], sweep: Sweep, where: Mapping[str, Any], only: set[str] | None = None) -> bool:
-    """Add a sweep's matching jobs. A job that several sweeps share counts once."""
+def _add(
+    groups: dict[str, Group],
+    sweep: Sweep,
+    where: Mapping[str, Any],
+    only: set[str] | None = None,
+    attempts: dict[JobKey, list[Entry]] | None = None,
+) -> bool:
+    """Add a sweep's matching jobs, or only these attempts at them. A job that several sweeps share counts once."""
     seed_filter = {"seed": where["seed"]} if "seed" in where else {}
     others = {key: value for key, value in where.items() if key != "seed"}
     chosen = {
@@ -200,7 +223,7 @@ def _add(groups: dict[str, Group], sweep: Sweep, where: Mapping[str, Any], only:
         for c, _ in sweep.manifest.entries
         if (only is None or c.key in only) and _matches(settings_of(c), others)
     }
-    attempts = sweep.attempts(set(chosen)) if chosen else {}
+    attempts = (attempts or sweep.attempts(set(chosen))) if chosen else {}
     attempts = {key: runs for key, runs in attempts.items() if _matches({"seed": key[1]}, seed_filter)}
     for (key, seed), runs in attempts.items():
         group, status = groups.setdefault(key, Group(chosen[key])), runs[0].info.status if runs else "MISSING"

@@ -13,6 +13,7 @@ import matplotlib
 
 from oms_tracking.analysis.metrics import best_metric
 from oms_tracking.analysis.study import Study
+from oms_tracking.redaction import redact
 from oms_tracking.report import tables
 from oms_tracking.report.figures import style
 from oms_tracking.report.figures.curves import regret_figures
@@ -64,6 +65,7 @@ def build(study: Study, metric: str | None = None) -> dict[str, str | bytes]:
     files["tables.md"] = "\n".join(table.markdown() for table in listed)
     files["tables.tex"] = _LATEX_HEADER + "\n".join(table.latex() for table in listed)
     files["report.html"] = _page(
+        redact=redact,  # the first release could store a password with the command
         title=", ".join(dict.fromkeys(sweep.manifest.name for sweep in study.sweeps[:5])),
         sweeps=study.sweeps,
         runs=sum(len(group.runs) for group in study.groups),

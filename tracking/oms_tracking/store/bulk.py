@@ -1,17 +1,25 @@
-"""Writing a run's metrics, params, tags and status straight into an embedded store.
+"""Writing and listing runs straight in an embedded store.
 
-MLflow's client spends 0.1 ms on each point and commits several times a batch, which would be most of a short run's
-time. This takes one transaction, and is used only if MLflow's tables have exactly the columns that we know.
+MLflow's client spends 0.1 ms on each point, commits several times a run, and loads all of a run's metrics to list it.
+That would be most of a short run's time. This is used only if MLflow's tables have exactly the columns that we know.
 """
 
 import sqlite3
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice, repeat
+from math import isfinite
 from pathlib import Path
 from typing import NamedTuple
 
+from mlflow.entities import RunInfo
+
 _POINT = ("key", "value", "step", "timestamp", "is_nan", "run_uuid")
 _ENTRY = ("key", "value", "run_uuid")
-_TABLES = {"metrics": _POINT, "latest_metrics": _POINT, "params": _ENTRY, "tags": _ENTRY}
+_INFO = ("run_uuid", "experiment_id", "user_id", "status", "start_time", "end_time", "artifact_uri", "name")
+_FIXED = {"lifecycle_stage": "active", "source_type": "UNKNOWN", "deleted_time": None}
+_FIXED |= {"source_name": "", "entry_point_name": "", "source_version": ""}
+_TABLES = {"runs": (*_INFO, *_FIXED), "metrics": _POINT, "latest_metrics": _POINT, "params": _ENTRY, "tags": _ENTRY}
 
 
 class Curve(NamedTuple):
@@ -22,42 +30,105 @@ class Curve(NamedTuple):
     steps: Sequence[int]
 
 
-class BulkWriter:
+class Entry(NamedTuple):
+    """A run in a listing."""
+
+    info: RunInfo
+    tags: Mapping[str, str]
+
+
+class Contents(NamedTuple):
+    curves: Sequence[Curve]
+    params: Mapping[str, str]
+    tags: Mapping[str, str]
+
+
+def batches(values: Iterable[str], size: int) -> Iterator[list[str]]:
+    rest = iter(values)
+    while batch := list(islice(rest, size)):
+        yield batch
+
+
+class Bulk:
     def __init__(self, database: Path) -> None:
         self.connection = sqlite3.connect(database, timeout=60)
+        self.connection.execute("PRAGMA cache_size = -65536")  # KiB; a batch that outgrows it is written twice
         self.knows_the_tables = all(
             {row[1] for row in self.connection.execute(f"PRAGMA table_info({table})")} == set(columns)
             for table, columns in _TABLES.items()
         )
 
-    def write(
-        self,
-        run_id: str,
-        curves: Sequence[Curve],
-        params: Mapping[str, str],
-        tags: Mapping[str, str],
-        now: int,
-        status: str | None,
-    ) -> None:
-        points = [
-            [
-                (key, value if value == value else 0.0, step, now, value != value)
-                for value, step in zip(values, steps, strict=True)
-            ]
-            for key, values, steps in curves
-        ]
-        rows: dict[str, Sequence[tuple[object, ...]]] = {
-            "metrics": [point for curve in points for point in curve],
-            "latest_metrics": [curve[-1] for curve in points if curve],
-            "params": list(params.items()),
-            "tags": list(tags.items()),
-        }
+    def write(self, run_id: str, contents: Contents, now: int, status: str | None) -> None:
         with self.connection:
-            for table, columns in _TABLES.items():
-                statement = (
-                    f"INSERT OR REPLACE INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
-                )
-                self.connection.executemany(statement, [(*row, run_id) for row in rows[table]])
+            self._fill(run_id, contents, now)
             if status:
                 update = "UPDATE runs SET status = ?, end_time = ? WHERE run_uuid = ?"
                 self.connection.execute(update, (status, now, run_id))
+
+    def add(self, runs: Sequence[tuple[RunInfo, Contents]]) -> None:
+        """Whole runs, all or none."""
+        with self.connection:
+            for info, contents in runs:
+                facts = (
+                    info.run_id,
+                    int(info.experiment_id),
+                    info.user_id,
+                    info.status,
+                    info.start_time,
+                    info.end_time,
+                )
+                self._insert("runs", [(*facts, info.artifact_uri, info.run_name, *_FIXED.values())])
+                self._fill(info.run_id, contents, info.end_time)
+
+    def _fill(self, run_id: str, contents: Contents, now: int) -> None:
+        # In the order of MLflow's indexes, which makes inserting cheaper.
+        points = [_points(curve, now, run_id) for curve in sorted(contents.curves, key=lambda curve: curve.key)]
+        self._insert("metrics", [point for curve in points for point in curve])
+        self._insert("latest_metrics", [curve[-1] for curve in points if curve])
+        self._insert("params", [(*item, run_id) for item in contents.params.items()])
+        self._insert("tags", [(*item, run_id) for item in contents.tags.items()])
+
+    def _insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+        columns = _TABLES[table]
+        statement = f"INSERT OR REPLACE INTO {table} ({', '.join(columns)}) VALUES ({_marks(columns)})"
+        self.connection.executemany(statement, rows)
+
+    def ids_tagged(self, tag: str, values: Iterable[str]) -> list[str]:
+        wanted = set(values)
+        if len(wanted) == 1:
+            rows = self.connection.execute(
+                "SELECT run_uuid, value FROM tags WHERE key = ? AND value = ?", (tag, *wanted)
+            )
+        else:
+            rows = self.connection.execute("SELECT run_uuid, value FROM tags WHERE key = ?", (tag,))
+        return [run_id for run_id, value in rows if value in wanted]
+
+    def entries(self, ids: Iterable[str], tags: Sequence[str]) -> list[Entry]:
+        """Those of these runs that are not deleted, with these tags."""
+        entries = []
+        for batch in batches(ids, 500):
+            found: dict[str, dict[str, str]] = {run_id: {} for run_id in batch}
+            query = (
+                f"SELECT run_uuid, key, value FROM tags WHERE key IN ({_marks(tags)}) AND run_uuid IN ({_marks(batch)})"
+            )
+            for run_id, key, value in self.connection.execute(query, [*tags, *batch]):
+                found[run_id][key] = value
+            query = f"SELECT {', '.join(_INFO)} FROM runs WHERE run_uuid IN ({_marks(batch)})"
+            query += " AND lifecycle_stage = 'active'"
+            for run_id, experiment, user, status, start, end, artifacts, name in self.connection.execute(query, batch):
+                info = RunInfo(run_id, str(experiment), user, status, start, end, "active", artifacts, name)
+                entries.append(Entry(info, found[run_id]))
+        return entries
+
+
+def _marks(values: Sequence[object]) -> str:
+    return ", ".join("?" * len(values))
+
+
+def _points(curve: Curve, now: int, run_id: str) -> list[tuple[object, ...]]:
+    """As MLflow does, this stores NaN as a flagged 0, and an infinity as the largest float."""
+    values, flags = curve.values, [False] * len(curve.values)
+    if not isfinite(sum(values)):
+        flags, largest = [value != value for value in values], sys.float_info.max
+        values = [0.0 if value != value else max(-largest, min(value, largest)) for value in values]
+    return list(zip(repeat(curve.key), values, curve.steps, repeat(now), flags, repeat(run_id)))

@@ -1,34 +1,45 @@
 """An MLflow store, embedded or behind a server: finding runs, and their files."""
 
 import contextlib
+import heapq
 import os
 import re
+import shutil
 import sqlite3
 import tempfile
+import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
-from itertools import starmap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from itertools import islice, starmap
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run, RunInfo, RunTag
+from mlflow.entities import Metric, Param, Run, RunInfo, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
 from oms import InputError
-from oms_tracking.store import owner
-from oms_tracking.store.bulk import BulkWriter, Curve
+from oms_tracking.redaction import redact, warn
+from oms_tracking.store import owner, provenance
+from oms_tracking.store.bulk import Bulk, Contents, Curve, Entry, batches
 from oms_tracking.store.escaping import mlflow_key
+from oms_tracking.store.files import write_atomically, write_new
 from oms_tracking.store.location import Location
 from oms_tracking.store.records import (
+    CHECK,
     CONFIGURATION,
     FORMAT,
     FORMAT_TAG,
+    HOLDER,
     KIND,
+    LEASE_UNTIL,
+    MADE_WITH,
     OWNER,
+    SEED,
+    USER,
     as_text,
     digest,
     flatten,
@@ -37,24 +48,28 @@ from oms_tracking.store.records import (
 
 STORE_ERRORS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError)
 _QUERIES_BEFORE_SCAN = 200
+_LISTED_TAGS = (KIND, FORMAT_TAG, CONFIGURATION, SEED, CHECK, OWNER, USER, MADE_WITH)
+_PATIENCE_SECONDS = 5.0
+_FIRST_LEASE_SECONDS = 60
 
 
 def brief(error: BaseException) -> str:
     """The first line of an error, without the SQL and the connection pools that MLflow adds."""
     text = str(error)
-    if "Max retries exceeded" in text or "Connection aborted" in text:
+    if any(words in text for words in ("Max retries exceeded", "Connection aborted", "Read timed out")):
         return "the server does not answer"
-    return re.sub(r"://[^/\s]*@", "://", (text.splitlines() or [type(error).__name__])[0][:200])
+    return (redact(text).splitlines() or [type(error).__name__])[0][:200]
 
 
-def write_atomically(path: Path, data: str | bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_bytes(data.encode() if isinstance(data, str) else data)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+class NewRun(NamedTuple):
+    """A finished run that is written in one go."""
+
+    run_id: str
+    name: str
+    curves: Sequence[Curve]
+    params: dict[str, Any]
+    tags: Mapping[str, str]
+    files: Mapping[str, str]
 
 
 class Store:
@@ -65,7 +80,11 @@ class Store:
                 f"there is no store at {location.shown}; `oms run` makes one, and tracking.uri names another"
             )
         self.lock = FileLock(location.state / "write.lock")
+        self._skipped: set[str] = set()
+        slow = threading.Timer(_PATIENCE_SECONDS, warn, [f"the store {location.shown} does not answer yet"])
         try:
+            if not location.database:
+                slow.start()
             if (
                 create
                 and location.database
@@ -87,6 +106,8 @@ class Store:
         except (*STORE_ERRORS, ImportError) as error:
             advice = "set tracking.uri to a writable folder or to a running MLflow server"
             raise InputError(f"cannot use the store {location.shown}: {brief(error)}; {advice}") from None
+        finally:
+            slow.cancel()
 
     def experiment(self, name: str) -> str:
         """The id of an experiment, which is created if need be."""
@@ -103,53 +124,82 @@ class Store:
             return self.client.create_experiment(name, str(folder) if folder else None, tags)
 
     def create_run(self, experiment: str, name: str, kind: str, tags: Mapping[str, str]) -> RunInfo:
-        tags = {KIND: kind, FORMAT_TAG: str(FORMAT), OWNER: owner.this_process(), **tags}
-        return self.client.create_run(experiment, tags=tags, run_name=name[:250]).info
+        is_launch = HOLDER not in tags
+        lease = {LEASE_UNTIL: f"{time.time() + _FIRST_LEASE_SECONDS:.1f}"} if is_launch else {}
+        return self.client.create_run(
+            experiment, tags=self._first_tags(kind) | lease | dict(tags), run_name=name[:250]
+        ).info
+
+    def _first_tags(self, kind: str) -> dict[str, str]:
+        return {KIND: kind, FORMAT_TAG: str(FORMAT), OWNER: owner.this_process(), **self._provenance}
+
+    @cached_property
+    def _provenance(self) -> dict[str, str]:
+        return provenance.tags()
+
+    def discard(self, run: RunInfo) -> None:
+        """Move an attempt to the deleted runs, ended, in case someone restores it."""
+        with self.lock:
+            now = self.client.get_run(run.run_id).info
+            if now.lifecycle_stage == "active":
+                if now.status == "RUNNING":
+                    self.client.set_terminated(run.run_id, "KILLED")
+                self.client.delete_run(run.run_id)
 
     def get(self, run_id: str) -> Run:
         """One of our runs, by its id or a unique start of it."""
         found: list[Run] = []
-        if re.fullmatch(r"[0-9a-f]{4,32}", run_id):
-            found = list(self.search(f"attributes.run_id LIKE '{run_id}%' AND tags.`{KIND}` != ''", limit=2))
+        condition = f"attributes.run_id LIKE '{run_id}%' AND tags.`{KIND}` != ''"
+        for view in (ViewType.ACTIVE_ONLY, ViewType.DELETED_ONLY) if re.fullmatch(r"[0-9a-f]{4,32}", run_id) else ():
+            found = found or list(islice(self._pages(condition, None, view, 2), 2))
         if len(found) != 1:
             problem = "several runs start with" if found else "there is no run or sweep"
             raise InputError(f"{problem} {run_id!r} in {self.location.shown}; `oms status` and `oms ui` show the ids")
-        return found[0]
+        (run,) = found
+        require_readable(run.data.tags.get(FORMAT_TAG, FORMAT), f"run {run.info.run_id}")
+        # A configuration is replaced whenever its means change, and its old id goes on meaning the same runs.
+        if run.info.lifecycle_stage != "active" and run.data.tags[KIND] != "configuration":
+            raise InputError(f"the {run.data.tags[KIND]} {run.info.run_id} was deleted; restore it in MLflow's UI")
+        return run
 
-    def search(self, condition: str, experiment: str | None = None, limit: int | None = None) -> Iterator[Run]:
+    def search(
+        self, condition: str, experiment: str | None = None, limit: int | None = None, view: int = ViewType.ACTIVE_ONLY
+    ) -> Iterator[Run]:
         """Newest first. Only our own words and digests ever go into a condition, never a user's text."""
-        experiments = [experiment] if experiment else [e.experiment_id for e in self.client.search_experiments()]
-        token = None
-        while experiments:
-            page = self.client.search_runs(experiments, condition, max_results=limit or 500, page_token=token)
-            for run in page:
-                require_readable(run.data.tags.get(FORMAT_TAG), f"run {run.info.run_id}")
-                yield run
-            token = page.token
-            if limit or not token:
-                return
+        runs = self._pages(condition, experiment, view, limit or 500)
+        return islice((run for run in runs if self._is_readable(run.data.tags)), limit)
 
-    def of_kind(self, kind: str, experiment: str | None = None, limit: int | None = None) -> Iterator[Run]:
-        return self.search(f"tags.`{KIND}` = '{kind}'", experiment, limit)
+    def _pages(self, condition: str, experiment: str | None, view: int, size: int) -> Iterator[Run]:
+        def of(experiments: list[str]) -> Iterator[Run]:
+            return _paged(partial(self.client.search_runs, experiments, condition, view, size))
 
-    def runs_of(self, configurations: Iterable[str], experiment: str) -> Iterator[Run]:
-        keys = set(configurations)
-        if len(keys) > _QUERIES_BEFORE_SCAN:
-            yield from (run for run in self.of_kind("run", experiment) if run.data.tags[CONFIGURATION] in keys)
-            return
-        for key in keys:
-            yield from self.search(f"tags.`{KIND}` = 'run' AND tags.`{CONFIGURATION}` = '{key}'", experiment)
+        experiments = [experiment] if experiment else [e.experiment_id for e in _paged(self.client.search_experiments)]
+        return heapq.merge(*map(of, batches(experiments, 500)), key=lambda run: -(run.info.start_time or 0))
 
-    def repair(self, *, including_own: bool = False) -> None:
-        """Mark as KILLED the runs whose process is gone. A store that cannot be written is left as it is."""
-        with contextlib.suppress(*STORE_ERRORS):
-            for run in list(self.search(f"attributes.status = 'RUNNING' AND tags.`{OWNER}` != ''")):
-                name = run.data.tags[OWNER]
-                if owner.is_gone(name) or (including_own and name == owner.this_process()):
-                    with self.lock:
-                        now = self.client.get_run(run.info.run_id)  # another process may have taken it over
-                        if now.info.status == "RUNNING" and now.data.tags[OWNER] == name:
-                            self.client.set_terminated(run.info.run_id, "KILLED")
+    def _is_readable(self, tags: Mapping[str, str]) -> bool:
+        version = tags.get(FORMAT_TAG, str(FORMAT))
+        if version != str(FORMAT) and version not in self._skipped:
+            self._skipped.add(version)
+            warn(f"skipped runs of format {version}; upgrade OMS to read them")
+        return version == str(FORMAT)
+
+    def tagged(self, tag: str, values: Iterable[str], experiment: str) -> list[Entry]:
+        """The runs of jobs, as opposed to sweeps and configurations, whose tag has one of these values."""
+        wanted, of_jobs = set(values), f"tags.`{KIND}` = 'run'"
+        if self.bulk:
+            entries = self.with_ids(self.bulk.ids_tagged(tag, wanted))
+            return [e for e in entries if e.info.experiment_id == experiment and e.tags.get(KIND) == "run"]
+        each = [f"{of_jobs} AND tags.`{tag}` = '{value}'" for value in wanted if re.fullmatch(r"\w+", value)]
+        conditions = each if len(each) <= _QUERIES_BEFORE_SCAN else [of_jobs]
+        runs = (run for condition in conditions for run in self.search(condition, experiment))
+        return [_entry(run) for run in runs if run.data.tags.get(tag) in wanted]
+
+    def with_ids(self, ids: Iterable[str]) -> list[Entry]:
+        """Those of these runs that are not deleted."""
+        if self.bulk:
+            return [entry for entry in self.bulk.entries(ids, _LISTED_TAGS) if self._is_readable(entry.tags)]
+        lists = (", ".join(map(repr, batch)) for batch in batches(filter(str.isalnum, ids), 200))
+        return [_entry(run) for listed in lists for run in self.search(f"attributes.run_id IN ({listed})")]
 
     def log(
         self,
@@ -160,25 +210,50 @@ class Store:
         status: str | None = None,
     ) -> None:
         """With a `status`, the run ends once the rest is in."""
-        curves = [curve._replace(key=mlflow_key(curve.key)) for curve in curves]
-        params = {mlflow_key(key): as_text(value)[:6000] for key, value in flatten(params).items()}
-        tags, now = {key: value[:7000] for key, value in tags.items()}, int(time.time() * 1000)
-        if self._bulk and self._bulk.knows_the_tables:
-            self._bulk.write(run_id, curves, params, tags, now, status)
+        contents, now = _contents(curves, params, tags), int(time.time() * 1000)
+        if self.bulk:
+            self.bulk.write(run_id, contents, now, status)
             return
-        points = [
-            (key, value, step) for key, values, steps in curves for value, step in zip(values, steps, strict=True)
+        metrics = [
+            Metric(key, value, now, step)
+            for key, values, steps in contents.curves
+            for value, step in zip(values, steps, strict=True)
         ]
-        metrics = [Metric(key, value, now, step) for key, value, step in points]
-        self.client.log_batch(
-            run_id, metrics, list(starmap(Param, params.items())), list(starmap(RunTag, tags.items()))
-        )
+        entries = list(starmap(Param, contents.params.items())), list(starmap(RunTag, contents.tags.items()))
+        self.client.log_batch(run_id, metrics, *entries)
         if status:
             self.client.set_terminated(run_id, status)
 
+    def folder_for_new_runs(self, experiment: str) -> Path | None:
+        """None unless `add_runs` can write into this experiment."""
+        found = self.client.get_experiment(experiment) if self.bulk else None
+        is_usable = found and found.lifecycle_stage == "active" and found.artifact_location.startswith("/")
+        return Path(found.artifact_location) if found and is_usable else None
+
+    def add_runs(self, experiment: str, folder: Path, runs: Sequence[NewRun]) -> list[RunInfo]:
+        """In one transaction, after their files are safe."""
+        assert self.bulk is not None
+        now, user, rows = int(time.time() * 1000), self._provenance[USER], []
+        files: dict[Path, str] = {}
+        for run in runs:
+            artifacts, name = folder / run.run_id / "artifacts", run.name[:250]
+            info = RunInfo(run.run_id, experiment, user, "FINISHED", now, now, "active", str(artifacts), name)
+            tags = self._first_tags("run") | dict(run.tags) | {"mlflow.runName": name}
+            rows.append((info, _contents(run.curves, run.params, tags)))
+            files |= {artifacts / file: data for file, data in run.files.items()}
+        try:
+            write_new(files)
+            self.bulk.add(rows)
+        except STORE_ERRORS:
+            for run in runs:
+                shutil.rmtree(folder / run.run_id, ignore_errors=True)
+            raise
+        return [info for info, _ in rows]
+
     @cached_property
-    def _bulk(self) -> BulkWriter | None:
-        return BulkWriter(self.location.database) if self.location.database else None
+    def bulk(self) -> Bulk | None:
+        bulk = Bulk(self.location.database) if self.location.database else None
+        return bulk if bulk and bulk.knows_the_tables else None
 
     def put(self, run: RunInfo, files: Mapping[str, str | bytes]) -> None:
         folder = self.folder_of(run)
@@ -199,6 +274,8 @@ class Store:
             raise InputError(f"cannot read {name} of run {run.run_id} from the store: {brief(error)}") from None
 
     def has(self, run: RunInfo, name: str) -> bool:
+        if folder := self.folder_of(run):
+            return (folder / name).exists()
         return any(file.path == name for file in self.client.list_artifacts(run.run_id))
 
     def folder_of(self, run: RunInfo) -> Path | None:
@@ -208,3 +285,25 @@ class Store:
         recorded = Path(run.artifact_uri)
         beside_database = self.location.artifacts.joinpath(*recorded.parts[-3:])  # a read-only copy is not rewritten
         return beside_database if beside_database.parents[1].is_dir() else recorded
+
+
+def _paged(search: Callable[..., Any]) -> Iterator[Any]:
+    token = None
+    while True:
+        page = search(page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
+
+
+def _entry(run: Run) -> Entry:
+    return Entry(run.info, {tag: run.data.tags[tag] for tag in _LISTED_TAGS if tag in run.data.tags})
+
+
+def _contents(curves: Sequence[Curve], params: dict[str, Any], tags: Mapping[str, str]) -> Contents:
+    """Within MLflow's limits."""
+    return Contents(
+        [curve._replace(key=mlflow_key(curve.key)) for curve in curves],
+        {mlflow_key(key): as_text(value)[:6000] for key, value in flatten(params).items()},
+        {key: value[:7000] for key, value in tags.items()},
+    )

@@ -3,15 +3,33 @@
 import os
 import re
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import unquote
 
 from oms import InputError
+from oms_tracking.redaction import split_address
 from oms_tracking.store.records import FORMAT, digest
 
 DEFAULT_FOLDER = "oms-results"
 _SQLITE = "sqlite:///"
+_DATABRICKS = ("databricks", "databricks-uc")
+_HOST_AND_PORT = re.compile(r"([^/]*:.*@)?([\w.-]+|\[[0-9a-fA-F:]+\]):\d{2,5}(/.*)?|[^/]*:.*@[\w.-]+(/.*)?")
+
+
+def _is_address(given: str) -> bool:
+    """A store that is already in a folder of such a name stays one."""
+    return bool(given in _DATABRICKS or _HOST_AND_PORT.fullmatch(given)) and not Path(given, "mlflow.db").exists()
+
+
+def _path_of(given: str) -> Path:
+    if not given.startswith("file:"):
+        return Path(given)
+    path = re.sub(r"^file:(//(localhost(?=/))?)?", "", given)
+    if given.startswith("file://") and not path.startswith(("/", ".", "~")) and not Path(path).exists():
+        raise InputError(f"{given} names another machine; write file:///PATH, or the folder's path alone")
+    return Path(unquote(path))
 
 
 @dataclass(frozen=True)
@@ -19,6 +37,7 @@ class Location:
     uri: str
     folder: Path  # holds the artifacts unless a server does, and always the locks, checkpoints and unsent results
     database: Path | None  # of an embedded store
+    shown: str  # without any password
 
     @classmethod
     def of(cls, setting: str | None) -> "Location":
@@ -26,19 +45,31 @@ class Location:
         given = setting or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_FOLDER
         if given.startswith(_SQLITE):
             database = Path(given.removeprefix(_SQLITE))
-        elif given.startswith("file:") or "://" not in given:
-            path = Path(re.sub(r"^file:(//)?", "", given))
+        elif given.startswith("file:") or ("://" not in given and not _is_address(given)):
+            path = _path_of(given)
             database = path if path.suffix == ".db" else path / "mlflow.db"
         else:
-            return cls(given, Path(DEFAULT_FOLDER).absolute(), None)
+            return cls._remote(given)
         database = database.expanduser().resolve()
         if re.search(r"[?#;]|%[0-9a-fA-F]{2}", str(database)):
             raise InputError(f"MLflow cannot keep a store at {database}; set tracking.uri to a path without ? # ; or %")
-        return cls(f"{_SQLITE}{database}", database.parent, database)
+        return cls(f"{_SQLITE}{database}", database.parent, database, str(database))
+
+    @classmethod
+    def _remote(cls, given: str) -> "Location":
+        if "://" not in given and given not in _DATABRICKS:
+            place = given.rpartition("@")[2]
+            raise InputError(f"the store {place} looks like an address; write http://{place}, or ./NAME for a folder")
+        uri, shown = split_address(given) if "://" in given else (given, given)
+        location = cls(uri, Path(DEFAULT_FOLDER).absolute(), None, shown.rstrip("/"))
+        # The first release named this folder after the address with its password.
+        if (earlier := location.state.with_name(digest(given))).is_dir() and not location.state.exists():
+            earlier.rename(location.state)
+        return location
 
     @property
     def is_server(self) -> bool:
-        return self.uri.startswith(("http://", "https://"))
+        return self.uri.startswith(("http://", "https://", *_DATABRICKS))
 
     @property
     def artifacts(self) -> Path:
@@ -46,18 +77,14 @@ class Location:
 
     @property
     def state(self) -> Path:
-        return self.folder / f".state-{FORMAT}" / (self.database.name if self.database else digest(self.uri))
-
-    @property
-    def shown(self) -> str:
-        """Without any password."""
-        return str(self.database) if self.database else re.sub(r"://[^/]*@", "://", self.uri)
+        return self.folder / f".state-{FORMAT}" / (self.database.name if self.database else digest(self.shown))
 
     @property
     def argument(self) -> list[str]:
         """What a command needs in order to find this store from the working folder."""
-        if self == Location.of(None):
-            return []
+        with suppress(InputError):
+            if self.shown == Location.of(None).shown:
+                return []
         in_folder = self.database is not None and self.database.name == "mlflow.db"
         return [f"tracking.uri={self.folder if in_folder else self.shown}"]
 

@@ -1,28 +1,53 @@
 """Which process is writing a run, so that a run left behind by a hard kill can be recognised."""
 
+import contextlib
+import os
 import socket
 from functools import cache
+from pathlib import Path
 
 import psutil
 
+from oms_tracking.store.records import digest
 
-def _name(process: psutil.Process) -> str:
-    # Process ids are reused, so add the start time; counted from boot, it survives changes of the clock.
-    return f"{socket.gethostname()} {process.pid} {process.create_time() - psutil.boot_time():.0f}"
+
+@cache
+def _machine() -> str:
+    """Hosts can share a name, and containers a host, without seeing each other's processes."""
+    marks = []
+    with contextlib.suppress(OSError):
+        marks.append(os.readlink("/proc/self/ns/pid"))
+        marks.append(Path("/etc/machine-id").read_text())
+    return f"{socket.gethostname()}#{digest(marks)[:8]}"
+
+
+def _started(process: psutil.Process) -> int:
+    """Process ids are reused. Counted from boot, the start time survives changes of the clock."""
+    return round(process.create_time() - psutil.boot_time())
 
 
 @cache
 def this_process() -> str:
-    return _name(psutil.Process())
+    return f"{_machine()} {os.getpid()} {_started(psutil.Process())}"
+
+
+def is_here(owner: str) -> bool:
+    """The first release named a machine by its host name alone."""
+    return owner.rsplit(" ", 2)[0] in (_machine(), socket.gethostname())
 
 
 def is_gone(owner: str) -> bool:
     """False if the process is alive, or on another machine where we cannot tell."""
-    host, pid, started = owner.rsplit(" ", 2)
-    if host != socket.gethostname():
+    if not is_here(owner):
         return False
     try:
-        process = psutil.Process(int(pid))
-        return process.status() == psutil.STATUS_ZOMBIE or abs(int(_name(process).split()[-1]) - int(started)) > 1
-    except psutil.NoSuchProcess:
+        pid, started = map(int, owner.rsplit(" ", 2)[1:])
+        process = psutil.Process(pid)
+        return process.status() == psutil.STATUS_ZOMBIE or abs(_started(process) - started) > 1
+    except (psutil.NoSuchProcess, ValueError):
         return True
+
+
+def describe(owner: str) -> str:
+    machine, *process = owner.rsplit(" ", 2)
+    return f"process {' '.join(process[:1])} on {machine.partition('#')[0]}"

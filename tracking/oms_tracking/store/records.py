@@ -1,4 +1,4 @@
-"""What is stored, as plain data. docs/tracking.md describes format 1. Nothing here imports MLflow."""
+"""What is stored, as plain data. docs/tracking.md describes the formats. Nothing here imports MLflow."""
 
 import csv
 import hashlib
@@ -14,6 +14,7 @@ from oms.hosting import corrections
 from oms_tracking.store.escaping import spreadsheet_text
 
 FORMAT = 1
+MANIFEST_FORMAT = 2
 
 KIND = "oms.kind"  # "sweep", "configuration" or "run"
 FORMAT_TAG = "oms.format"
@@ -22,16 +23,27 @@ SWEEP_KEY = "oms.sweep_key"
 CONFIGURATION = "oms.configuration"
 HOLDER = "oms.holder"  # the run whose artifacts hold the manifest and the input files
 LONE = "oms.lone"  # on a run that was launched alone, once its own manifest is stored
+SEED = "oms.seed"
+SETTINGS = "oms.settings"  # a digest of the config alone, which finds the runs of other code or files
+MADE_WITH = "oms.made_with"
+RERUN_OF = "oms.rerun_of"
+CHECK = "oms.check"  # on a rerun that only checks another run, and so counts in nothing
 OWNER = "oms.owner"
+LEASE_UNTIL = "oms.lease_until"
+FOLDER = "oms.folder"  # a digest of the working folder's path
+USER = "mlflow.user"
 PARENT = "mlflow.parentRunId"
 DESCRIPTION = "mlflow.note.content"
+TABLE = "the environment's table"  # in a configuration's `made_with`
 POLICY = "policy.json"
-CORRECTIONS = "corrections"  # among a run's versions: those of oms/corrections.py that changed its results
+CORRECTIONS = "corrections"  # among a run's versions: those that changed its results
+
+JobKey = tuple[str, int]  # a configuration's key, and a seed
 
 
-def require_readable(version: Any, what: str) -> None:
-    if str(version) != str(FORMAT):
-        raise InputError(f"{what} has format {version}, and this release of OMS reads format {FORMAT}; upgrade OMS")
+def require_readable(version: Any, what: str, newest: int = FORMAT) -> None:
+    if str(version) not in map(str, range(1, newest + 1)):
+        raise InputError(f"{what} has format {version}, and this release of OMS reads up to {newest}; upgrade OMS")
 
 
 def digest(value: Any) -> str:
@@ -70,16 +82,43 @@ class Configuration:
     inputs: dict[str, str]  # a path as the config gives it -> the digest of the file
     code: dict[str, str]  # a module's path in the working folder -> the digest of the file
     numerics: int
+    made_with: dict[str, str] = field(default_factory=dict)  # what is not stored: a digest or a version for each
 
     @cached_property
     def key(self) -> str:
+        parts = [self._sections, self.points, _sorted(self.inputs), _sorted(self.code), self.numerics]
+        return digest([*parts, _sorted(self.made_with)] if self.made_with else parts)
+
+    @cached_property
+    def settings_key(self) -> str:
+        return digest([self._sections, self.points])
+
+    @property
+    def _sections(self) -> dict[str, Any]:
         sections = {name: _sorted(value) for name, value in sorted(self.config.items())}
         sections["extra_models"] = {name: _sorted(family) for name, family in self.config["extra_models"].items()}
-        return digest([sections, self.points, _sorted(self.inputs), _sorted(self.code), self.numerics])
+        return sections
+
+    @property
+    def ingredients(self) -> dict[str, str]:
+        """All beside the settings that tells its results from others, in words for people."""
+        files = {f"the file {path}": name[:12] for path, name in (self.inputs | self.code).items()}
+        return files | self.made_with | {"the version of OMS's numerics": str(self.numerics)}
 
     @property
     def files(self) -> set[str]:
         return {*self.inputs.values(), *self.code.values()}
+
+
+def changes(before: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    """Between two sets of ingredients. Versions are spelt out; digests would say nothing."""
+    return [
+        f"{name} ({before[name]} → {now[name]})"
+        if name.startswith("the version") and name in before and name in now
+        else name
+        for name in dict.fromkeys([*now, *before])
+        if before.get(name) != now.get(name)
+    ]
 
 
 def _sorted(section: Any) -> Any:
@@ -91,7 +130,7 @@ class Job(NamedTuple):
     seed: int
 
     @property
-    def key(self) -> tuple[str, int]:
+    def key(self) -> JobKey:
         return self.configuration.key, self.seed
 
 
@@ -106,6 +145,7 @@ class Manifest:
     fresh: bool = False  # whether only runs made by this sweep count
     tuning: dict[str, Any] | None = None  # the search and its trials so far
     files: list[str] = field(default_factory=list)  # digests of input files beyond those of the entries
+    checks: str | None = None  # the id of the run that this one repeats in order to compare
 
     @property
     def jobs(self) -> list[Job]:
@@ -117,12 +157,12 @@ class Manifest:
 
     def to_json(self) -> str:
         entries = [asdict(configuration) | {"seeds": seeds} for configuration, seeds in self.entries]
-        return json.dumps({"format": FORMAT} | vars(self) | {"entries": entries}, ensure_ascii=False)
+        return json.dumps({"format": MANIFEST_FORMAT} | vars(self) | {"entries": entries}, ensure_ascii=False)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Manifest":
         data = json.loads(text)
-        require_readable(data.pop("format"), "the sweep's manifest")
+        require_readable(data.pop("format"), "the sweep's manifest", MANIFEST_FORMAT)
         entries = [(entry, entry.pop("seeds")) for entry in data.pop("entries")]
         return cls(entries=[(Configuration(**entry), seeds) for entry, seeds in entries], **data)
 

@@ -1,26 +1,44 @@
-"""A sweep in the store: its manifest, its input files, and which of its jobs have runs."""
+"""A sweep in the store: its manifest, its input files, and the ids of its runs."""
 
+import json
 import shlex
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 from mlflow.entities import Run, RunInfo
+from mlflow.exceptions import MlflowException
 
 from oms import InputError
-from oms_tracking.store import owner
+from oms_tracking.store.bulk import Entry
 from oms_tracking.store.client import Store
 from oms_tracking.store.escaping import markdown_code
-from oms_tracking.store.records import CONFIGURATION, DESCRIPTION, HOLDER, KIND, LONE, OWNER, SWEEP, SWEEP_KEY, Manifest
+from oms_tracking.store.records import (
+    CHECK,
+    CONFIGURATION,
+    DESCRIPTION,
+    FORMAT,
+    HOLDER,
+    KIND,
+    SEED,
+    SWEEP,
+    SWEEP_KEY,
+    JobKey,
+    Manifest,
+    require_readable,
+)
 
 MANIFEST = "manifest.json"
-_PREFERENCE = ("FINISHED", "RUNNING", "FAILED", "KILLED")
+ROSTER = "runs.json"
+_PREFERENCE = {"FINISHED": 0, "RUNNING": 1, "FAILED": 2}
+_UNREADABLE = (ValueError, TypeError, KeyError, AttributeError)
 
 
-class Attempt(NamedTuple):
-    info: RunInfo
-    owner: str
+def job_of(entry: Entry) -> JobKey | None:
+    """None if someone has edited the tags that say so."""
+    seed = entry.tags.get(SEED, "")
+    return (entry.tags[CONFIGURATION], int(seed)) if CONFIGURATION in entry.tags and seed.isdecimal() else None
 
 
 @dataclass
@@ -35,42 +53,44 @@ class Sweep:
 
     @classmethod
     def of_run(cls, store: Store, run: Run) -> "Sweep":
-        """The sweep that a sweep, a configuration or a run belongs to."""
-        holder = run.data.tags.get(HOLDER)
-        run = store.client.get_run(holder) if holder else run
-        manifest = Manifest.from_json(store.read(run.info, MANIFEST))
-        return cls(store, run.info.experiment_id, manifest, run.info, is_lone=run.data.tags[KIND] == "run")
-
-    @classmethod
-    def latest(cls, store: Store) -> "Sweep":
-        for sweep in cls.all(store, limit=1) or cls.launches(store):
-            return cls.of_run(store, sweep)
-        raise InputError(f"there are no runs in {store.location.shown}")
-
-    @staticmethod
-    def all(store: Store, limit: int | None = None) -> list[Run]:
-        """Newest first. The key is set last, so a sweep that has one is whole."""
-        return list(store.search(f"tags.`{KIND}` = 'sweep' AND tags.`{SWEEP_KEY}` != ''", limit=limit))
-
-    @classmethod
-    def launches(cls, store: Store) -> list[Run]:
-        """Sweeps and lone runs, newest first."""
-        lone = store.search(f"tags.`{KIND}` = 'run' AND tags.`{LONE}` = 'true'")
-        return sorted([*cls.all(store), *lone], key=lambda run: -run.info.start_time)
+        """The sweep that a sweep, a configuration or a run belongs to, even if that sweep is among the deleted."""
+        try:
+            run = store.client.get_run(holder) if (holder := run.data.tags.get(HOLDER)) else run
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            raise InputError(
+                f"the sweep {holder}, which held the jobs of {run.info.run_id}, is gone for good"
+            ) from None
+        try:
+            manifest = Manifest.from_json(store.read(run.info, MANIFEST))
+        except InputError:
+            raise
+        except _UNREADABLE as error:
+            raise InputError(f"the manifest of {run.info.run_id} is damaged ({error!r:.100})") from None
+        return cls(store, run.info.experiment_id, manifest, run.info, is_lone=run.data.tags.get(KIND) == "run")
 
     @classmethod
     def open(cls, store: Store, experiment: str, manifest: Manifest, key: str, files: Mapping[str, bytes]) -> "Sweep":
         """The sweep with this key, or a new one."""
+
+        def oldest() -> Run | None:
+            runs = [] if manifest.fresh else list(store.search(f"tags.`{SWEEP_KEY}` = '{key}'", experiment))
+            return min(runs, key=lambda run: (run.info.start_time, run.info.run_id), default=None)
+
         with store.lock:
-            for run in [] if manifest.fresh else store.search(f"tags.`{SWEEP_KEY}` = '{key}'", experiment, limit=1):
+            if run := oldest():
                 return cls.of_run(store, run)
             info = store.create_run(experiment, manifest.name, "sweep", {})
             sweep = cls(store, experiment, manifest, info)
-            store.put(info, sweep.holdings(files))
+            store.put(info, sweep.holdings(files) | {ROSTER: _roster_json({})})
             note = f"Launched with:\n\n{markdown_code(manifest.command)}\n\nTo finish it:\n\n"
             note += markdown_code(sweep.command("resume"))
             tags = {DESCRIPTION: note, SWEEP_KEY: info.run_id if manifest.fresh else key}
             store.log(info.run_id, [], {"command": manifest.command}, tags)
+            if (run := oldest()) and run.info.run_id != info.run_id:  # another machine made it at the same moment
+                store.discard(info)
+                return cls.of_run(store, run)
             return sweep
 
     @property
@@ -92,31 +112,83 @@ class Sweep:
         assert self.info is not None
         return {name: self.store.read(self.info, f"inputs/{name}") for name in self.manifest.all_files}
 
+    def is_deleted(self) -> bool:
+        return self.store.client.get_run(self.id).info.lifecycle_stage != "active"
+
     def configuration_runs(self) -> dict[str, Run]:
-        """The runs that stand for this sweep's configurations, by the configuration's key."""
+        """The runs that stand for this sweep's configurations, by the configuration's key; the newest of each."""
         runs = self.store.search(f"tags.`{KIND}` = 'configuration' AND tags.`{SWEEP}` = '{self.id}'", self.experiment)
-        return {run.data.tags[CONFIGURATION]: run for run in runs}
+        return {run.data.tags.get(CONFIGURATION, ""): run for run in reversed(list(runs))}
 
-    def take_over(self) -> None:
-        with self.store.lock:
-            self.store.client.set_tag(self.id, OWNER, owner.this_process())
-            self.store.client.update_run(self.id, status="RUNNING")
+    @cached_property
+    def roster(self) -> dict[JobKey, str] | None:
+        """The id of each job's finished run. None for a lone run, and for a sweep of the first release."""
+        if self.is_lone or self.info is None or not self.store.has(self.info, ROSTER):
+            return None
+        try:
+            data = json.loads(self.store.read(self.info, ROSTER))
+            require_readable(data["format"], "the sweep's list of runs")
+            return {(key, int(seed)): run for key, runs in data["runs"].items() for seed, run in runs.items()}
+        except InputError:
+            raise
+        except _UNREADABLE as error:
+            raise InputError(f"{ROSTER} of {self.id} is damaged ({error!r:.100})") from None
 
-    def attempts(self, configurations: set[str] | None = None) -> dict[tuple[str, int], list[Attempt]]:
-        """The runs of each job, the best first. Another sweep's runs count unless this one is fresh."""
+    def reread(self) -> None:
+        """After waiting for another process, which may have added runs."""
+        vars(self).pop("roster", None)
+
+    def enrol(self, runs: Mapping[JobKey, RunInfo]) -> None:
+        """Name these finished runs as this sweep's."""
+        if self.is_lone:
+            self.info = next(iter(runs.values()), self.info)
+            return
+        assert self.info is not None
+        earlier = self.roster
+        if earlier is None:
+            earlier = {job: info.run_id for job, info in finished(self.attempts()).items()}
+        roster = earlier | {job: info.run_id for job, info in runs.items()}
+        if roster != self.roster:
+            self.store.put(self.info, {ROSTER: _roster_json(roster)})
+            self.roster = roster
+
+    def attempts(self, configurations: set[str] | None = None) -> dict[JobKey, list[Entry]]:
+        """The runs of each job, the best first: those that the sweep names, and those that it made."""
         entries = [entry for entry in self.manifest.entries if configurations is None or entry[0].key in configurations]
-        found: dict[tuple[str, int], list[Attempt]] = {(c.key, seed): [] for c, seeds in entries for seed in seeds}
-        own = self.info and self.id
-        for run in self.store.runs_of((configuration.key for configuration, _ in entries), self.experiment):
-            tags = run.data.tags
-            key = (tags[CONFIGURATION], int(tags["oms.seed"]))
-            if key in found and (not self.manifest.fresh or own == tags.get(SWEEP, run.info.run_id)):
-                found[key].append(Attempt(run.info, tags[OWNER]))
-        for runs in found.values():
-            runs.sort(key=lambda attempt: _PREFERENCE.index(attempt.info.status))
+        found: dict[JobKey, list[Entry]] = {(c.key, seed): [] for c, seeds in entries for seed in seeds}
+        if self.info is None:
+            return found
+        if self.is_lone:
+            return {job: self.store.with_ids([self.id]) for job in found}
+        named = {run_id: job for job, run_id in (self.roster or {}).items() if job in found}
+        runs = self.store.tagged(SWEEP, [self.id], self.experiment)
+        made = {entry.info.run_id for entry in runs}
+        runs += self.store.with_ids(named.keys() - made)
+        if self.roster is None:
+            runs += [entry for entry in self.others({key for key, _ in found}) if entry.info.run_id not in made]
+        runs.sort(key=lambda e: (e.info.run_id not in named, e.info.run_id not in made, e.info.start_time))
+        for entry in sorted(runs, key=lambda entry: _PREFERENCE.get(entry.info.status, len(_PREFERENCE))):
+            if (job := named.get(entry.info.run_id) or job_of(entry)) in found:
+                found[job].append(entry)
         return found
+
+    def others(self, configurations: Iterable[str]) -> list[Entry]:
+        """The runs in the experiment that this sweep may reuse, newest first. A check is never one."""
+        runs = [] if self.manifest.fresh else self.store.tagged(CONFIGURATION, configurations, self.experiment)
+        return sorted((entry for entry in runs if CHECK not in entry.tags), key=lambda entry: -entry.info.start_time)
 
     def counts(self) -> Counter[str]:
         """How many jobs are FINISHED, RUNNING, FAILED or MISSING."""
         statuses = (runs[0].info.status if runs else "MISSING" for runs in self.attempts().values())
-        return Counter("MISSING" if status == "KILLED" else status for status in statuses)
+        return Counter(status if status in _PREFERENCE else "MISSING" for status in statuses)
+
+
+def finished(attempts: Mapping[JobKey, list[Entry]]) -> dict[JobKey, RunInfo]:
+    return {job: runs[0].info for job, runs in attempts.items() if runs and runs[0].info.status == "FINISHED"}
+
+
+def _roster_json(roster: Mapping[JobKey, str]) -> str:
+    runs: dict[str, dict[int, str]] = {}
+    for (key, seed), run_id in roster.items():
+        runs.setdefault(key, {})[seed] = run_id
+    return json.dumps({"format": FORMAT, "runs": runs})

@@ -3,30 +3,44 @@
 A run becomes FINISHED only after all else is written, so a half-written one is never taken for a result.
 """
 
+import json
 import shlex
-from collections.abc import Callable, Mapping
+import uuid
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 from mlflow.entities import RunInfo
 
-from oms_tracking.store import owner
-from oms_tracking.store.bulk import Curve
-from oms_tracking.store.client import STORE_ERRORS
+from oms_tracking.redaction import redact
+from oms_tracking.store import owner, provenance
+from oms_tracking.store.bulk import Curve, Entry
+from oms_tracking.store.client import STORE_ERRORS, NewRun
 from oms_tracking.store.escaping import markdown_code
 from oms_tracking.store.labels import labels
+from oms_tracking.store.ledger import Ledger
 from oms_tracking.store.records import (
+    CHECK,
     CONFIGURATION,
     DESCRIPTION,
     HOLDER,
     LONE,
+    MADE_WITH,
+    OWNER,
     PARENT,
+    RERUN_OF,
+    SEED,
+    SETTINGS,
     SWEEP,
+    USER,
     Configuration,
     Job,
+    JobKey,
     RunData,
     as_text,
 )
-from oms_tracking.store.sweep import Attempt, Sweep
+from oms_tracking.store.sweep import Sweep, finished, job_of
 
 _AGAINST = {
     "optimal_gain": "Regret is measured against the exact optimal gain.",
@@ -43,38 +57,43 @@ _TRUTHS = (*_GAINS, "regret_bound", "bound_informative_from")
 class _OpenRun:
     info: RunInfo
     points: int = 0
-    has_truth: bool = False
 
 
 class Writer:
     def __init__(self, sweep: Sweep, files: Mapping[str, bytes], config_yaml: Callable[[Job], str]) -> None:
         self.sweep, self.store, self.client = sweep, sweep.store, sweep.store.client
         self.files, self.config_yaml = files, config_yaml
-        self.open_runs: dict[tuple[str, int], _OpenRun] = {}
-        self.superseded: dict[tuple[str, int], list[RunInfo]] = {}
+        self.open_runs: dict[JobKey, _OpenRun] = {}
+        self.superseded: dict[JobKey, list[RunInfo]] = {}
+        self.stored: dict[JobKey, RunInfo] = {}
         self.parents: dict[str, str] = {}
         if not sweep.is_lone:
             self.parents = {key: run.info.run_id for key, run in sweep.configuration_runs().items()}
-        # Writers on this machine list what they finish here, so that overlapping sweeps store each job once.
-        self.ledger = self.store.location.state / "finished.log"
-        self.ledger.touch()
-        self.ledger_read = self.ledger.stat().st_size
-        self.finished_elsewhere: dict[tuple[str, int], list[str]] = {}
+        self.ledger = Ledger(self.store.location.state / "finished.log", sweep.experiment)
 
     def missing(self, configurations: set[str] | None = None) -> list[Job]:
-        """The jobs, of these configurations or all, that have no finished run."""
+        """Take on the store's finished runs, of these configurations or all. Returns the jobs without one."""
         entries = self.sweep.manifest.entries
         self.labels = dict(zip((c.key for c, _ in entries), labels([c for c, _ in entries]), strict=True))
         attempts = self.sweep.attempts(configurations)
-        for key, runs in attempts.items():
-            if stale := [attempt.info for attempt in runs if _is_stale(attempt)]:
-                self.superseded[key] = stale
-        done = {key: runs[0].info for key, runs in attempts.items() if runs and runs[0].info.status == "FINISHED"}
-        for key, info in done.items():
-            self._drop_superseded(key)
-            if self.sweep.is_lone:
-                self.sweep.info = info
+        done = finished(attempts)
+        for entry in self.sweep.others({key for key, _ in attempts.keys() - done.keys()}):
+            if (job := job_of(entry)) and job in attempts:
+                if entry.info.status == "FINISHED":
+                    done.setdefault(job, entry.info)
+                elif entry.tags.get(USER, provenance.user()) == provenance.user():
+                    attempts[job].append(entry)
+        for job, runs in attempts.items():
+            if stale := {entry.info.run_id: entry.info for entry in runs if _is_stale(entry)}:
+                self.superseded[job] = list(stale.values())
+        self.sweep.enrol(done)
+        for job in done:
+            self._drop_superseded(job)
         return [job for job in self.sweep.manifest.jobs if job.key in attempts and job.key not in done]
+
+    def enrol(self) -> None:
+        """Have the sweep name the runs that were stored since it began."""
+        self.sweep.enrol(self.stored)
 
     def name(self, job: Job) -> str:
         return f"{self.labels[job.configuration.key]} seed={job.seed}"
@@ -83,52 +102,86 @@ class Writer:
         """Show a run that is under way, and the points that it has added."""
         self._write(job, data, None, {})
 
-    def finish(self, job: Job, data: RunData) -> None:
+    def finish(self, results: Sequence[tuple[Job, RunData]]) -> None:
+        """A result that was stored before is passed over, so a call that failed halfway can be repeated."""
         with self.store.lock:
-            if self._is_finished_elsewhere(job):
-                if run := self.open_runs.pop(job.key, None):
-                    self.client.delete_run(run.info.run_id)
-                return
-            self._write(job, data, "FINISHED", data.files)
+            self.ledger.catch_up()
+            whole = []
+            for job, data in results:
+                if job.key in self.stored or self._is_finished_elsewhere(job):
+                    continue
+                if job.key in self.open_runs or self.sweep.is_lone or not self._folder_for_new_runs:
+                    self._write(job, data, "FINISHED", data.files)
+                else:
+                    whole.append((job, data))
+            if whole:
+                self._add(whole)
 
     def fail(self, job: Job, traceback: str) -> None:
+        traceback = redact(traceback)
         cause = {"oms.error": traceback.strip().splitlines()[-1]}
         self._write(job, None, "FAILED", {"traceback.txt": traceback}, **cause)
+
+    @cached_property
+    def _folder_for_new_runs(self) -> Path | None:
+        return self.store.folder_for_new_runs(self.sweep.experiment)
+
+    def _add(self, results: Sequence[tuple[Job, RunData]]) -> None:
+        """Runs that were too short to appear while under way."""
+        assert self._folder_for_new_runs is not None
+        runs = []
+        for job, data in results:
+            run_id = uuid.uuid4().hex
+            tags = self._tags(job) | _truth_tags(data) | {DESCRIPTION: self._description(run_id, data)}
+            curves, files = _curves(data, 0) + _final_values(data), data.files | {"config.yaml": self.config_yaml(job)}
+            runs.append(NewRun(run_id, self.name(job), curves, _params(job), tags, files))
+        self._announce({job.key: run.run_id for (job, _), run in zip(results, runs, strict=True)})
+        infos = self.store.add_runs(self.sweep.experiment, self._folder_for_new_runs, runs)
+        self.stored |= {job.key: info for (job, _), info in zip(results, infos, strict=True)}
+        for job, _ in results:
+            self._drop_superseded(job.key)
 
     def _write(self, job: Job, data: RunData | None, status: str | None, files: dict[str, str], **tags: str) -> None:
         with self.store.lock:
             run, params, curves = self.open_runs.get(job.key), {}, []
             try:
-                if run is None:
-                    run, params = self._create(job), job.configuration.config | {"seed": job.seed}
-                    tags |= {DESCRIPTION: self._description(run.info, "")} | (
-                        {LONE: "true"} if self.sweep.is_lone else {}
-                    )
+                if run is None or self._was_deleted(run):
+                    run, params = self._create(job), _params(job)
+                    tags |= {DESCRIPTION: self._description(run.info.run_id, data)}
+                    tags |= ({LONE: "true"} if self.sweep.is_lone else {}) | (_truth_tags(data) if data else {})
                 if data:
-                    curves = [
-                        Curve(name, values[run.points :], data.t[run.points :]) for name, values in data.curves.items()
-                    ]
-                    curves += _final_values(data) if status else []
-                    if not run.has_truth:
-                        against = _AGAINST["bracket" if "regret_slack" in data.curves else data.regret_against]
-                        tags |= _truth_tags(data) | {DESCRIPTION: self._description(run.info, against)}
-                    run.points, run.has_truth = max(run.points, len(data.t)), True
+                    curves = _curves(data, run.points) + (_final_values(data) if status else [])
+                    tags |= _truth_tags(data) if status else {}
+                    run.points = max(run.points, len(data.t))
                 if status:
-                    self._prepare_to_end(job, run.info, status, files)
+                    self.store.put(run.info, files)
+                if status == "FINISHED":
+                    self._announce({job.key: run.info.run_id})
                 self.store.log(run.info.run_id, curves, params, tags, status)
                 if status:
                     del self.open_runs[job.key]
+                if status == "FINISHED":
+                    self.stored[job.key] = run.info
             except STORE_ERRORS:
                 if abandoned := self.open_runs.pop(job.key, None):  # we cannot know how much of it arrived
                     self.superseded.setdefault(job.key, []).append(abandoned.info)
                 raise
 
+    def _was_deleted(self, run: _OpenRun) -> bool:
+        """In the UI, while under way. Its job goes on, so it gets a new run."""
+        return not self.store.with_ids([run.info.run_id])
+
+    def _tags(self, job: Job) -> dict[str, str]:
+        sweep, configuration = self.sweep, job.configuration
+        tags = {CONFIGURATION: configuration.key, SEED: str(job.seed), SETTINGS: configuration.settings_key}
+        tags[MADE_WITH] = json.dumps(configuration.ingredients, ensure_ascii=False)[:7000]
+        if sweep.manifest.checks:
+            tags |= {CHECK: "true", RERUN_OF: sweep.manifest.checks}
+        return tags if sweep.is_lone else tags | {SWEEP: sweep.id, HOLDER: sweep.id, PARENT: self.parent(configuration)}
+
     def _create(self, job: Job) -> _OpenRun:
         sweep = self.sweep
-        tags = {CONFIGURATION: job.configuration.key, "oms.seed": str(job.seed)}
-        if not sweep.is_lone:
-            tags |= {SWEEP: sweep.id, HOLDER: sweep.id, PARENT: self.parent(job.configuration)}
-        run = _OpenRun(self.store.create_run(sweep.experiment, self.name(job), "run", tags))
+        run = _OpenRun(self.store.create_run(sweep.experiment, self.name(job), "run", self._tags(job)))
         self.open_runs[job.key] = run
         self.store.put(
             run.info, {"config.yaml": self.config_yaml(job)} | (sweep.holdings(self.files) if sweep.is_lone else {})
@@ -138,12 +191,9 @@ class Writer:
         self._drop_superseded(job.key)
         return run
 
-    def _prepare_to_end(self, job: Job, info: RunInfo, status: str, files: dict[str, str]) -> None:
-        self.store.put(info, files)
-        if status == "FINISHED":
-            with self.ledger.open("a") as ledger:
-                ledger.write(f"\n{self.sweep.experiment} {job.configuration.key} {job.seed} {info.run_id}\n")
-                self.ledger_read = ledger.tell()
+    def _announce(self, runs: Mapping[JobKey, str]) -> None:
+        if not self.sweep.manifest.checks:
+            self.ledger.add(runs)
 
     def parent(self, configuration: Configuration, *, renew: bool = False) -> str:
         """The id of the run that stands for a configuration in this sweep."""
@@ -154,34 +204,44 @@ class Writer:
             self.parents[configuration.key] = info.run_id
         return self.parents[configuration.key]
 
-    def _description(self, info: RunInfo, note: str) -> str:
-        command = shlex.join(["oms", "rerun", info.run_id, *self.store.location.argument])
-        return f"To run this again and compare:\n\n{markdown_code(command)}\n\n{note}"
+    @cached_property
+    def _store_argument(self) -> list[str]:
+        return self.store.location.argument
 
-    def _drop_superseded(self, key: tuple[str, int]) -> None:
-        for info in self.superseded.get(key, []):
-            with self.store.lock:
-                self.client.delete_run(info.run_id)
-        self.superseded.pop(key, None)
+    def _description(self, run_id: str, data: RunData | None) -> str:
+        command = shlex.join(["oms", "rerun", run_id, *self._store_argument])
+        against = _AGAINST["bracket" if "regret_slack" in data.curves else data.regret_against] if data else ""
+        return f"To run this again and compare:\n\n{markdown_code(command)}\n\n{against}"
+
+    def _drop_superseded(self, job: JobKey) -> None:
+        for info in self.superseded.get(job, []):
+            if job not in self.stored or self.stored[job].run_id != info.run_id:
+                self.store.discard(info)
+        self.superseded.pop(job, None)
 
     def _is_finished_elsewhere(self, job: Job) -> bool:
-        with self.ledger.open("rb") as ledger:
-            ledger.seek(self.ledger_read)
-            for fields in map(str.split, ledger.read().decode().splitlines()):
-                if len(fields) == 4 and fields[0] == self.sweep.experiment and len(fields[3]) == 32:
-                    self.finished_elsewhere.setdefault((fields[1], int(fields[2])), []).append(fields[3])
-            self.ledger_read = ledger.tell()
-        for run_id in [] if self.sweep.manifest.fresh else self.finished_elsewhere.get(job.key, []):
-            info = self.client.get_run(run_id).info
-            if (info.status, info.lifecycle_stage) == ("FINISHED", "active"):
-                self.sweep.info = info if self.sweep.is_lone else self.sweep.info
+        ids = [] if self.sweep.manifest.fresh else self.ledger.runs.get(job.key, [])
+        for entry in self.store.with_ids(ids):
+            if entry.info.status == "FINISHED":
+                self.stored[job.key] = entry.info
+                if run := self.open_runs.pop(job.key, None):
+                    self.store.discard(run.info)
+                self._drop_superseded(job.key)
                 return True
         return False
 
 
-def _is_stale(attempt: Attempt) -> bool:
+def _is_stale(attempt: Entry) -> bool:
     status = attempt.info.status
-    return status in ("FAILED", "KILLED") or (status == "RUNNING" and owner.is_gone(attempt.owner))
+    return status in ("FAILED", "KILLED") or (status == "RUNNING" and owner.is_gone(attempt.tags.get(OWNER, "")))
+
+
+def _params(job: Job) -> dict[str, object]:
+    return job.configuration.config | {"seed": job.seed}
+
+
+def _curves(data: RunData, first: int) -> list[Curve]:
+    return [Curve(name, values[first:], data.t[first:]) for name, values in data.curves.items()]
 
 
 def _truth_tags(data: RunData) -> dict[str, str]:

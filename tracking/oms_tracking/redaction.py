@@ -1,0 +1,50 @@
+"""Keeping passwords out of all that is stored or shown."""
+
+import os
+import re
+import sys
+from urllib.parse import quote, unquote
+
+_SECRET_NAME = r"[\w-]*(?:password|passwd|pwd|secret|token|api_?key)"
+# After USER: anything may follow, up to the line's last @, unless it is a port that ends the address.
+_USER_AND_PASSWORD = re.compile(r"""(?<=://)[^\s/:@]*:(?!\d+(?:[\s'",;)}]|$))[^\n]*@|(?<=://)[^\s/@]+@""")
+_IN_QUERY = re.compile(rf"""(?i)[?&;]{_SECRET_NAME}=([^&;\s'"]*)""")
+_IN_ADDRESS = re.compile(r"://[^\s/:@]*:\S+@")
+_SHORTEST = 8  # a shorter value, taken out wherever it occurs, would garble ids and words
+
+_known: set[str] = set()
+
+
+def split_address(address: str) -> tuple[str, str]:
+    """The address with its password escaped as a URL needs it, and the address without user or password."""
+    scheme, _, rest = address.partition("://")
+    credentials, _, place = rest.rpartition("@")
+    user, colon, password = credentials.partition(":")
+    if "/" in user or "?" in user or not credentials:  # any @ belongs to the path or the query
+        usable, bare = address, address
+    else:
+        _known.update({password, unquote(password), escaped := quote(unquote(password), safe="")})
+        usable, bare = f"{scheme}://{quote(unquote(user), safe='')}{colon}{escaped}@{place}", f"{scheme}://{place}"
+    _known.update(_IN_QUERY.findall(bare))
+    return usable, re.sub(r"^([^?]*)&", r"\1?", _IN_QUERY.sub("", bare))
+
+
+def redact(text: str) -> str:
+    text = _IN_QUERY.sub("", _USER_AND_PASSWORD.sub("", text))
+    for secret in _secrets():
+        text = text.replace(secret, "***")
+    return text
+
+
+def holds_secret(value: str) -> bool:
+    return bool(_IN_ADDRESS.search(value) or ("://" in value and _IN_QUERY.search(value)) or value in _secrets())
+
+
+def warn(message: str) -> None:
+    print(f"warning: {redact(message)}", file=sys.stderr)
+
+
+def _secrets() -> list[str]:
+    named = re.compile(r"(?i).*(password|passwd|secret|secret_access_key|token|api_?key)")
+    values = _known | {value for name, value in os.environ.items() if named.fullmatch(name)}
+    return sorted((value for value in values if len(value) >= _SHORTEST), key=len, reverse=True)
