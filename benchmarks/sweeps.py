@@ -1,10 +1,13 @@
-"""Sweeps against hydra-ray-launcher and against the store itself; scaling; reports. Takes about twenty minutes."""
+"""Sweeps against hydra-ray-launcher and against the store itself; scaling; reports. Takes about half an hour."""
 
 import json
 import os
+import subprocess
 import sys
 import tempfile
 import time
+import uuid
+from dataclasses import replace
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
@@ -15,8 +18,13 @@ from common import row
 
 from oms_sweeps.execution import local_ray
 from oms_tracking.store.bulk import Curve
-from oms_tracking.store.client import Store
+from oms_tracking.store.client import NewRun, Store
+from oms_tracking.store.launches import Launches
+from oms_tracking.store.records import RunData
+from oms_tracking.store.sweep import Sweep
+from oms_tracking.store.writer import Writer
 
+RELEASE = "97f5699"
 SHORT = ("run", "-m", "algorithm=oms,ucb_ms", "horizon=1e4")
 
 
@@ -51,16 +59,16 @@ def bare_writes(run: dict[str, Any], runs: int, folder: Path) -> float:
 
 
 def bulk_writes(run: dict[str, Any], runs: int, folder: Path) -> float:
-    """The same with OMS's own bulk insert of curves, which is the least that its writer could take."""
+    """The same with OMS's own bulk insert, which is the least that its writer could take."""
     store = Store(str(folder), create=True)
     points = [(key, list(group)) for key, group in groupby(run["metrics"], key=lambda point: point[0])]
     curves = [Curve(key, [point[1] for point in group], [point[3] for point in group]) for key, group in points]
     files = {path.name: path.read_bytes() for path in Path(run["artifacts"]).iterdir()}
     experiment, began = store.experiment("bulk"), time.perf_counter()
-    for _ in range(runs):
-        info = store.client.create_run(experiment).info
-        store.put(info, files)
-        store.log(info.run_id, curves, run["params"], run["tags"], "FINISHED")
+    artifacts = store.folder_for_new_runs(experiment)
+    for _ in range(runs // 100):
+        batch = [NewRun(uuid.uuid4().hex, "copy", curves, run["params"], run["tags"], files) for _ in range(100)]
+        store.add_runs(experiment, artifacts, batch)
     return time.perf_counter() - began
 
 
@@ -76,25 +84,75 @@ def hydra_ray_launcher(python: Path, run: dict[str, Any], runs: int, folder: Pat
         return common.timed(command, folder).seconds
 
 
-def throughput(root: Path, thousand: common.Measured, peer: Path) -> None:
+def writer(root: Path) -> None:
     run = one_run(root / "1000")
-    for way, write in (("MLflow's client", bare_writes), ("our bulk insert", bulk_writes)):
-        bare = write(run, 1000, root / write.__name__)
-        source = f"{thousand.seconds:.0f} and {bare:.0f} s"
-        row(f"Time of 1,000 short runs / only writing them with {way}", thousand.seconds / bare, source)
+    theirs, ours = 200 / bare_writes(run, 200, root / "bare"), 1000 / bulk_writes(run, 1000, root / "bulk")
+    row("Speed of our writer / MLflow's client", ours / theirs, f"{ours:.0f} and {theirs:.1f} runs/s")
+
+
+def against_launcher(root: Path, thousand: common.Measured, peer: Path) -> None:
+    run = one_run(root / "1000")
     theirs = hydra_ray_launcher(peer, run, 1000, root / "peer")
     source = f"{thousand.seconds:.0f} and {theirs:.0f} s; {len(run['metrics'])} points a run"
     row("Speed of 1,000 short runs / hydra-ray-launcher", theirs / thousand.seconds, source)
 
 
-def scaling(root: Path, thousand: common.Measured) -> None:
-    large = sweep(10_000, root / "10000")
+def scaling(root: Path, thousand: common.Measured, large: common.Measured) -> None:
     source = f"{large.seconds / 10:.0f} and {thousand.seconds:.0f} ms"
     row("Time per run, 10,000 / 1,000 runs", large.seconds / 10 / thousand.seconds, source)
     source = f"{large.megabytes:.0f} and {thousand.megabytes:.0f} MB"
     row("The driver's peak memory, 10,000 / 1,000 runs", large.megabytes / thousand.megabytes, source)
     few, many = (common.oms_command("report", cwd=root / name).seconds for name in ("1000", "10000"))
     row("Report on 10,000 / 1,000 runs", many / few, f"{many:.1f} and {few:.1f} s")
+
+
+def against_release(root: Path, ours: common.Measured) -> None:
+    code, folder = root / "release", root / "released"
+    code.mkdir(), folder.mkdir()
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=common.HERE.parent, capture_output=True, check=True)
+    subprocess.run(["tar", "x", "-C", code], input=archive.stdout, check=True)
+    command = ["env", f"PYTHONPATH={code}", sys.executable, "-m", "oms_sweeps"]
+    common.timed([*command, "run", "horizon=10", "tracking.uri=warm-up"], folder)
+    theirs = common.timed([*command, *SHORT, "seed=range(0,5000)"], folder).seconds
+    row(
+        "Time of 10,000 short runs / the first release's",
+        ours.seconds / theirs,
+        f"{ours.seconds:.0f} and {theirs:.0f} s",
+    )
+
+
+def grown_store(folder: Path, sweeps: int) -> None:
+    """One real sweep of 100 runs, and copies of its results under other names."""
+    sweep(100, folder)
+    store = Store(str(folder / "oms-results"))
+    first = Launches(store).latest()
+    results = {
+        job: RunData.from_json(store.read(runs[0].info, "result.json")) for job, runs in first.attempts().items()
+    }
+    for index in range(1, sweeps):
+        manifest, names = replace(first.manifest, name=f"copy {index}", entries=[]), {}
+        for configuration, seeds in first.manifest.entries:
+            copy = replace(configuration, made_with={"copy": str(index)})
+            manifest.entries.append((copy, seeds))
+            names[copy.key] = configuration.key
+        copier = Writer(Sweep.open(store, first.experiment, manifest, f"copy{index}", {}), {}, lambda job: "")
+        copier.finish([(job, results[names[job.configuration.key], job.seed]) for job in copier.missing()])
+        copier.enrol()
+        for run_id in (*copier.parents.values(), copier.sweep.id):
+            store.client.set_terminated(run_id)
+
+
+def store_size(root: Path) -> None:
+    small, large = root / "small", root / "large"
+    grown_store(small, 10)
+    grown_store(large, 100)
+    for name, words in (
+        ("`oms status`", ["status"]),
+        ("A launch of 100 runs", [*SHORT, "seed=range(50,100)"]),
+        ("Its report", ["report"]),
+    ):
+        few, many = (common.oms_command(*words, cwd=folder).seconds for folder in (small, large))
+        row(f"{name}, in a store of 10,000 / 1,000 runs", many / few, f"{many:.1f} and {few:.1f} s")
 
 
 def cores(root: Path) -> None:
@@ -105,20 +163,28 @@ def cores(root: Path) -> None:
 
 def main(parts: list[str]) -> None:
     packages = ["hydra-ray-launcher", *(f"{name}=={version(name)}" for name in ("ray", "mlflow", "hydra-core"))]
-    peer = common.peer_python("hydra-ray", packages) if "throughput" in parts else None
+    peer = common.peer_python("hydra-ray", packages) if "launcher" in parts else None
     common.header()
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         sweep(2, root / "warm-up")
-        if {"throughput", "scaling"} & set(parts):
+        if {"writer", "launcher", "scaling"} & set(parts):
             thousand = sweep(1000, root / "1000")
+        if "writer" in parts:
+            writer(root)
         if peer:
-            throughput(root, thousand, peer)
+            against_launcher(root, thousand, peer)
+        if {"scaling", "release"} & set(parts):
+            large = sweep(10_000, root / "10000")
         if "scaling" in parts:
-            scaling(root, thousand)
+            scaling(root, thousand, large)
+        if "store" in parts:
+            store_size(root)
+        if "release" in parts:
+            against_release(root, large)
         if "cores" in parts:
             cores(root)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["throughput", "scaling", "cores"])
+    main(sys.argv[1:] or ["writer", "launcher", "scaling", "release", "store", "cores"])

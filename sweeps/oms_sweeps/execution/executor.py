@@ -34,7 +34,7 @@ class Executor:
                     self._submit(pending.popleft())
                 for job, update in self.pool.poll():
                     if isinstance(update, Lost):
-                        losses[job.key] += not update.was_crowded
+                        losses[job.key] += not update.is_blameless
                         if losses[job.key] <= self.settings.ray.retries:
                             say(f"{self.outbox.writer.name(job)} lost its worker and runs again ({update.cause})")
                             pending.appendleft(job)

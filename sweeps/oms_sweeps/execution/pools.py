@@ -13,8 +13,11 @@ import psutil
 from oms import InputError
 from oms_sweeps.config.schema import Ray
 from oms_sweeps.execution import interrupts, janitor, local_ray
-from oms_sweeps.jobs.worker import Failed, Finished, Lost, Task, Update, play, play_remotely
+from oms_sweeps.jobs.worker import Failed, Finished, Lost, Progress, Task, Update, play, play_remotely
 from oms_tracking.store.records import Job
+
+_BUNDLE_SECONDS = 0.4
+_MOST_IN_BUNDLE = 50
 
 
 class Pool(Protocol):
@@ -54,7 +57,10 @@ class RayPool:
 
     def __init__(self, settings: Ray) -> None:
         self.settings, self.is_local = settings, settings.address in (None, "local")
-        self.running: dict[Any, Job] = {}  # by Ray's stream of updates
+        self.running: dict[Any, dict[int, Job]] = {}  # by Ray's stream of updates, and by seed
+        self.bundle: list[Task] = []  # jobs of one configuration that will share a Ray task
+        self.bundle_files: dict[str, bytes] = {}
+        self.bundle_sizes: dict[str, int] = {}
         self.shipped: tuple[set[str], Any] | None = None
         self.cleanup = ExitStack()
         self.remote: Any = None
@@ -131,21 +137,50 @@ class RayPool:
     def submit(self, task: Task, files: dict[str, bytes]) -> None:
         if self.remote is None:
             self._start()
+        configuration = task.job.configuration
+        if self.bundle and self.bundle[0].job.configuration.key != configuration.key:
+            self._send_bundle()
+        self.bundle, self.bundle_files = [*self.bundle, task], files
+        if len(self.bundle) >= self.bundle_sizes.get(configuration.key, 1):
+            self._send_bundle()
+
+    def _send_bundle(self) -> None:
+        tasks, files, self.bundle = self.bundle, self.bundle_files, []
         if files and (self.shipped is None or self.shipped[0] != set(files)):
             self.shipped = set(files), self.ray.put(files)
         shipped = self.shipped[1] if files and self.shipped else {}
-        self.running[self.remote.remote(task, shipped, self.settings.cpus_per_job, self.home)] = task.job
+        stream = self.remote.remote(tasks, shipped, self.settings.cpus_per_job, self.home)
+        self.running[stream] = {task.job.seed: task.job for task in tasks}
 
     def poll(self) -> list[tuple[Job, Update]]:
+        if self.bundle:
+            self._send_bundle()
         ready, _ = self.ray.wait(list(self.running), timeout=0.25)
         if not ready:
             self._count_slots()
-        return [(self.running[stream], self._next(stream)) for stream in ready]
+        news = []
+        for stream in ready:
+            jobs = self.running[stream]
+            for seed, update in self._next(stream):
+                news.append((jobs[seed] if isinstance(update, Progress) else jobs.pop(seed), update))
+                self._size_bundles(*news[-1])
+            if not jobs:
+                del self.running[stream]
+        return news
 
-    def _next(self, stream: Any) -> Update:
+    def _size_bundles(self, job: Job, update: Update) -> None:
+        """Once a configuration's jobs are known to be short. After a loss they go singly, to find the one at fault."""
+        key = job.configuration.key
+        if not isinstance(update, Finished):
+            self.bundle_sizes[key] = 0
+        elif self.bundle_sizes.get(key) != 0:
+            seconds = job.configuration.config["horizon"] / max(update.data.steps_per_second, 1e-9)
+            self.bundle_sizes[key] = max(1, min(_MOST_IN_BUNDLE, int(_BUNDLE_SECONDS / seconds)))
+
+    def _next(self, stream: Any) -> list[tuple[int, Update]]:
         update: Update
         try:
-            update = self.ray.get(next(stream))
+            return self.ray.get(next(stream))
         except self.ray.exceptions.RayTaskError as error:
             cause = f"{type(error.cause).__name__}: {error.cause}".splitlines()[0]
             update = Failed(f"{cause} (is the same OMS installed on every node?)", str(error))
@@ -153,14 +188,15 @@ class RayPool:
             was_crowded = self.most_in_memory > 1 and len(self.running) > 1
             if was_crowded:
                 self.slots = self.most_in_memory = min(self.most_in_memory, len(self.running)) - 1
-            update = Lost("Ray stopped it to free memory; ray.memory_per_job_gb reserves some", was_crowded)
+            cause = "Ray stopped it to free memory; ray.memory_per_job_gb reserves some"
+            update = Lost(cause, is_blameless=was_crowded or len(self.running[stream]) > 1)
         except (self.ray.exceptions.RayError, StopIteration) as error:
-            update = Lost(f"{type(error).__name__}: {' '.join(str(error).split())[:200]}")
-        if isinstance(update, Finished | Failed | Lost):
-            del self.running[stream]
-        return update
+            cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+            update = Lost(cause, is_blameless=len(self.running[stream]) > 1)
+        return [(seed, update) for seed in self.running[stream]]
 
     def close(self) -> None:
         self.running.clear()
+        self.bundle = []
         with interrupts.held():
             self.cleanup.close()

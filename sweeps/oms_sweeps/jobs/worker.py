@@ -60,7 +60,7 @@ class Lost:
     """Not from the worker, but about it."""
 
     cause: str
-    was_crowded: bool = False  # memory ran out while other jobs shared it, which is no fault of this one
+    is_blameless: bool = False  # it shared its worker or the memory with other jobs, so it spends no retry
 
 
 Update = Progress | Finished | Failed | Lost
@@ -86,11 +86,22 @@ def play(task: Task, files: dict[str, bytes], *, is_remote: bool = False) -> Ite
         yield Failed(f"{type(error).__name__}: {error}" if is_bug else str(error), text, is_bug)
 
 
-def play_remotely(task: Task, files: dict[str, bytes], threads: int, home: str | None) -> Iterator[Update]:
+def play_remotely(
+    tasks: list[Task], files: dict[str, bytes], threads: int, home: str | None
+) -> Iterator[list[tuple[int, Update]]]:
+    """Yields updates with their seeds. Those of short jobs travel together, since each message costs milliseconds."""
     if home:  # a local Ray starts with a private home, which the user's code should not see
         os.environ["HOME"] = home
     _limit_threads(threads)
-    yield from play(task, files, is_remote=True)
+    news = []
+    for task in tasks:
+        for update in play(task, files, is_remote=True):
+            news.append((task.job.seed, update))
+            if not isinstance(update, Finished):
+                yield news
+                news = []
+    if news:
+        yield news
 
 
 def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Update]:

@@ -6,6 +6,7 @@ That would be most of a short run's time. This is used only if MLflow's tables h
 
 import sqlite3
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, repeat
 from math import isfinite
@@ -78,7 +79,8 @@ class Bulk:
                     info.end_time,
                 )
                 self._insert("runs", [(*facts, info.artifact_uri, info.run_name, *_FIXED.values())])
-                self._fill(info.run_id, contents, info.end_time)
+                # With a time of its own, a run's points go to the end of MLflow's index and not all over it.
+                self._fill(info.run_id, contents, time.time_ns() // 10**6)
 
     def _fill(self, run_id: str, contents: Contents, now: int) -> None:
         # In the order of MLflow's indexes, which makes inserting cheaper.
