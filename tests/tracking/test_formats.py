@@ -1,4 +1,4 @@
-"""What was stored in format 1 keeps opening. Never regenerate the files in format_1/; add a folder for a new format."""
+"""What was stored keeps opening. Never regenerate the files in a format's folder; add a folder for a new format."""
 
 import json
 import re
@@ -36,3 +36,19 @@ def test_a_newer_format_is_refused(stored_run, cli):
     client, run_id = stored_run
     client.set_tag(run_id, "oms.format", "99")
     assert "upgrade OMS" in cli("export", expect=2).err
+
+
+def test_a_format_2_sweep_gives_the_run_that_it_names(folder, cli):
+    sample, store = STORED.with_name("format_2"), Store(None, create=True)
+    ids = {}
+    for kind in ("sweep", "run"):
+        tags = json.loads((sample / kind / "tags.json").read_text().replace("SWEEP_ID", ids.get("sweep", "")))
+        tags.pop("oms.sweep", None)  # so that only runs.json leads to it
+        ids[kind] = store.client.create_run(store.experiment("oms"), tags=tags).info.run_id
+        store.client.log_artifacts(ids[kind], str(sample / kind))
+        store.client.set_terminated(ids[kind])
+    roster = (sample / "sweep/runs.json").read_text().replace("RUN_ID", ids["run"])
+    store.client.log_text(ids["sweep"], roster, "runs.json")
+    assert oms_tracking.load().final[["run_id", "status"]].to_numpy().tolist() == [[ids["run"], "finished"]]
+    assert "--trust" in cli("rerun", ids["run"], "seed=1", expect=2).err
+    assert "Run " in cli("rerun", ids["run"], "seed=1", "--trust").out

@@ -32,12 +32,13 @@ def split_address(address: str) -> tuple[str, str]:
 def redact(text: str) -> str:
     text = _IN_QUERY.sub("", _USER_AND_PASSWORD.sub("", text))
     for secret in _secrets():
-        text = text.replace(secret, "***")
+        text = re.sub(rf"(?<![A-Za-z0-9]){re.escape(secret)}(?![A-Za-z0-9])", "***", text)
     return text
 
 
 def holds_secret(value: str) -> bool:
-    return bool(_IN_ADDRESS.search(value) or ("://" in value and _IN_QUERY.search(value)) or value in _secrets())
+    in_address = "://" in value and bool(_IN_ADDRESS.search(value) or _IN_QUERY.search(value))
+    return in_address or (len(value) >= _SHORTEST and value in _secrets())
 
 
 def warn(message: str) -> None:

@@ -3,6 +3,7 @@
 import logging
 import socket
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,6 +19,7 @@ from oms_tracking.store.records import Job
 
 _BUNDLE_SECONDS = 0.4
 _MOST_IN_BUNDLE = 50
+_LOOK_SECONDS = 1.0
 
 
 class Pool(Protocol):
@@ -58,6 +60,9 @@ class RayPool:
     def __init__(self, settings: Ray) -> None:
         self.settings, self.is_local = settings, settings.address in (None, "local")
         self.running: dict[Any, dict[int, Job]] = {}  # by Ray's stream of updates, and by seed
+        self.node_of: dict[Any, str] = {}
+        self.dead_nodes: set[str] = set()
+        self.next_look = 0.0
         self.bundle: list[Task] = []  # jobs of one configuration that will share a Ray task
         self.bundle_files: dict[str, bytes] = {}
         self.bundle_sizes: dict[str, int] = {}
@@ -118,6 +123,7 @@ class RayPool:
 
     def _check_fit(self, cpus: int, memory: int) -> None:
         nodes = [node["Resources"] for node in self.ray.nodes() if node["Alive"]]
+        self.dead_nodes = {node["NodeID"] for node in self.ray.nodes() if not node["Alive"]}
         if not any(node.get("CPU", 0) >= cpus and node.get("memory", 0) >= memory for node in nodes):
             problem = f"no node has the {cpus} CPUs and {memory / 2**30:g} GB that a job asks for"
             if self.is_local:
@@ -156,8 +162,6 @@ class RayPool:
         if self.bundle:
             self._send_bundle()
         ready, _ = self.ray.wait(list(self.running), timeout=0.25)
-        if not ready:
-            self._count_slots()
         news = []
         for stream in ready:
             jobs = self.running[stream]
@@ -166,6 +170,27 @@ class RayPool:
                 self._size_bundles(*news[-1])
             if not jobs:
                 del self.running[stream]
+                self.node_of.pop(stream, None)
+        if time.monotonic() >= self.next_look:
+            self.next_look = time.monotonic() + _LOOK_SECONDS
+            self._count_slots()
+            news += self._give_up_on_dead_nodes()
+        return news
+
+    def _give_up_on_dead_nodes(self) -> list[tuple[Job, Update]]:
+        """A cut link closes no connection, so Ray would wait many minutes for a dead node's tasks.
+
+        A task that has sent nothing yet may be on any node, and is sent again too.
+        """
+        dead = {node["NodeID"] for node in self.ray.nodes() if not node["Alive"]} - self.dead_nodes
+        self.dead_nodes |= dead
+        news: list[tuple[Job, Update]] = []
+        for stream in list(self.running) if dead else []:
+            node = self.node_of.get(stream)
+            if node is None or node in dead:
+                self.ray.cancel(stream)
+                self.node_of.pop(stream, None)
+                news += [(job, Lost("a node is gone", node is None)) for job in self.running.pop(stream).values()]
         return news
 
     def _size_bundles(self, job: Job, update: Update) -> None:
@@ -180,7 +205,8 @@ class RayPool:
     def _next(self, stream: Any) -> list[tuple[int, Update]]:
         update: Update
         try:
-            return self.ray.get(next(stream))
+            self.node_of[stream], updates = self.ray.get(next(stream))
+            return updates
         except self.ray.exceptions.RayTaskError as error:
             cause = f"{type(error.cause).__name__}: {error.cause}".splitlines()[0]
             update = Failed(f"{cause} (is the same OMS installed on every node?)", str(error))

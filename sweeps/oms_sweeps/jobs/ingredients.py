@@ -41,7 +41,8 @@ def made_with(configuration: Configuration, snapshot: Snapshot) -> dict[str, str
     modules = tuple(tuple(sorted({name.partition(".")[0] for name in of} - stored)) for of in (named, imported))
     if modules not in snapshot.installed:
         snapshot.installed[modules] = installed.facts_of(*modules)
-    given = {text for _, text in texts_in(config) if text not in configuration.inputs and os.path.isfile(text)}
+    texts = {text for key, text in texts_in(config) if key != "name"}
+    given = set(filter(os.path.isfile, texts - configuration.inputs.keys()))
     files = sorted(set(map(_shown, builder.files_read | given)))
     return facts | snapshot.installed[modules] | {_DATA + path: _file_digest(path) for path in files}
 

@@ -89,7 +89,11 @@ def _release(top: str) -> metadata.Distribution | None:
     """Its distribution, if that came from an index and not from a folder or a repository."""
     for name in [top] if version_of(top) != "none" else _distributions().get(top, []):
         distribution = metadata.distribution(name)
-        if top in _LIBRARIES or (distribution.read_text("RECORD") and not distribution.read_text("direct_url.json")):
+        is_conda = (
+            distribution.read_text("INSTALLER") or ""
+        ).strip() == "conda"  # its packages name their build folder
+        is_from_index = distribution.read_text("RECORD") and not distribution.read_text("direct_url.json")
+        if top in _LIBRARIES or is_conda or is_from_index:
             return distribution
     return None
 

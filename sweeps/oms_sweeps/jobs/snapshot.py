@@ -50,7 +50,7 @@ class Snapshot:
     def freeze(self, config: Config) -> Configuration:
         science = config.science()
         for key, text in texts_in(science):
-            if holds_secret(text):
+            if key != "_target_" and holds_secret(text):
                 raise InputError(f"the setting {key} holds a secret, and settings are stored; read it in your own code")
         inputs = {path: self._input(path) for key, path in texts_in(science) if is_path_key(key)}
         modules = named_modules(science)

@@ -88,8 +88,11 @@ def play(task: Task, files: dict[str, bytes], *, is_remote: bool = False) -> Ite
 
 def play_remotely(
     tasks: list[Task], files: dict[str, bytes], threads: int, home: str | None
-) -> Iterator[list[tuple[int, Update]]]:
-    """Yields updates with their seeds. Those of short jobs travel together, since each message costs milliseconds."""
+) -> Iterator[tuple[str, list[tuple[int, Update]]]]:
+    """Yields its node, and updates by seed. Those of short jobs travel together, as a message costs milliseconds."""
+    import ray
+
+    node = ray.get_runtime_context().get_node_id()
     if home:  # a local Ray starts with a private home, which the user's code should not see
         os.environ["HOME"] = home
     _limit_threads(threads)
@@ -98,10 +101,10 @@ def play_remotely(
         for update in play(task, files, is_remote=True):
             news.append((task.job.seed, update))
             if not isinstance(update, Finished):
-                yield news
+                yield node, news
                 news = []
     if news:
-        yield news
+        yield node, news
 
 
 def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Update]:

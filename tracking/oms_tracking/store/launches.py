@@ -11,7 +11,18 @@ from oms import InputError
 from oms_tracking.redaction import warn
 from oms_tracking.store import provenance
 from oms_tracking.store.client import Store
-from oms_tracking.store.records import CHECK, CONFIGURATION, FOLDER, KIND, LONE, RERUN_OF, SEED, SWEEP_KEY, USER
+from oms_tracking.store.records import (
+    CHECK,
+    CONFIGURATION,
+    FOLDER,
+    KIND,
+    LEASE_UNTIL,
+    LONE,
+    RERUN_OF,
+    SEED,
+    SWEEP_KEY,
+    USER,
+)
 from oms_tracking.store.sweep import Sweep
 
 
@@ -85,7 +96,9 @@ class Launches:
         return sweep.counts()
 
     def unfinished(self) -> Iterator[Run]:
-        for run, sweep in self.opened(self.nearest):
+        """The first release held no lease, so its running sweeps may be alive on their own machines."""
+        candidates = (run for run in self.nearest if run.info.status != "RUNNING" or LEASE_UNTIL in run.data.tags)
+        for run, sweep in self.opened(candidates):
             if run.info.status != "FINISHED" or self.counts(run, sweep)["FINISHED"] < len(sweep.manifest.jobs):
                 yield run
 
