@@ -121,6 +121,7 @@ def test_a_dry_run_lists_its_jobs_and_makes_no_store(folder):
     assert final[["configuration", "seed", "status"]].to_numpy().tolist() == [
         [name, seed, "missing"] for name in ("oms", "blb") for seed in (3, 4)
     ]
+    assert final["run_id"].isna().all()
     assert list(folder.iterdir()) == []
 
 

@@ -68,7 +68,8 @@ class Frames:
             return pd.DataFrame(columns=leading)
         for group, frame in zip(groups, frames, strict=True):
             frame["configuration"], frame["regret_against"] = group.label, group.regret_against if group.runs else None
-            frame["run_id"] = frame["seed"].map({seed: info.run_id for seed, info in group.runs.items()}).astype("str")
+            ids = {seed: info.run_id for seed, info in group.runs.items()}
+            frame["run_id"] = pd.Series(list(map(ids.get, frame["seed"])), frame.index, dtype="str")
         table = pd.concat(frames, ignore_index=True)
         settings = _settings(groups).iloc[np.repeat(np.arange(len(groups)), [len(frame) for frame in frames])]
         columns = [*leading, *(name for name in table if name not in leading)]
