@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import linprog, minimize
+from scipy.optimize import linprog, minimize, minimize_scalar
 from scipy.sparse import csr_array
 from truths import optimal_gain_by_lp, random_dense_mdp, statistics_of
 
@@ -87,7 +87,14 @@ def test_kl_maximum_against_a_general_optimiser(rng):
         best = minimize(
             lambda q: -q @ u, p, jac=lambda q: -u, bounds=[(1e-12, 1)] * 5, constraints=constraints, options=options
         )
-        assert ours[pair] == pytest.approx(-best.fun, abs=1e-5)
+        if constraints[1]["fun"](best.x) > -1e-4:  # SciPy 1.15's optimiser can stop far outside the ball
+            assert ours[pair] == pytest.approx(-best.fun, abs=1e-5)
+
+        def dual(log_excess, p=p[seen], values=u[seen], room=room):
+            nu = u.max() + np.exp(log_excess)
+            return nu - np.exp(p @ np.log(nu - values) - room)
+
+        assert ours[pair] == pytest.approx(minimize_scalar(dual, bounds=(-30, 12), method="bounded").fun, abs=1e-5)
 
 
 @given(rngs, st.sampled_from([1, 2, 3, 6]))
