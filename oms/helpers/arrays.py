@@ -43,7 +43,9 @@ def sums(index: Ints, values: np.ndarray, size: int = 0) -> Floats:
 
 
 def padded(table: Ints | None, shape: tuple[int, ...], *, fill: int) -> Ints:
-    """A copy of a table with rows added to reach `shape`."""
+    """A table with rows added to reach `shape`; the same one if none is missing."""
+    if table is not None and table.shape == shape:
+        return table
     result = np.full(shape, fill, dtype=np.int64)
     if table is not None:
         result[: len(table)] = table

@@ -4,7 +4,7 @@ Each takes a model's statistics, the time t, the confidence δ, and a multiplier
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import e, log, sqrt
 from typing import Literal
 
@@ -126,23 +126,42 @@ def _per_successor(statistics: Statistics, table: Floats) -> Floats:
     return np.repeat(table.ravel(), np.diff(statistics.row_start))
 
 
-@compiled
 def _ucrl3_ends(p: Floats, peeling: Floats, gaussian: Floats, towards: float) -> Floats:
-    """By bisection, the plausible probability that is furthest from each p in the direction of `towards`."""
+    """The plausible probability that is furthest from each p in the direction of `towards`."""
+    return _recalled_ends(p, peeling, gaussian, towards, _known_ends())
+
+
+@cache
+def _known_ends() -> Floats:
+    """A hash table of four arguments and their end. Most pairs are not played between two plans, so theirs recur."""
+    return np.full((2**16, 5), np.nan)
+
+
+@compiled
+def _recalled_ends(p: Floats, peeling: Floats, gaussian: Floats, towards: float, known: Floats) -> Floats:
     ends = np.empty(len(p))
     for index in range(len(p)):
-        inside, outside = p[index], towards
-        for _ in range(45):
-            q = (inside + outside) / 2
-            distance, variance = abs(q - p[index]), q * (1 - q)
-            if q <= 0 or q >= 1 or abs(q - 0.5) < 1e-6 or (q > p[index] and q > 0.5):
-                proxy = variance
-            else:
-                proxy = (0.5 - q) / log(1 / q - 1)
-            bernstein_radius = sqrt(2 * variance * peeling[index]) + peeling[index] / 3
-            if distance <= min(bernstein_radius, gaussian[index] * sqrt(proxy)):
-                inside = q
-            else:
-                outside = q
-        ends[index] = outside
+        arguments = p[index], peeling[index], gaussian[index], towards
+        slot = int((arguments[0] + 0.7 * towards + 1 / (1 + arguments[2])) * 1e15) % (len(known) - 1)
+        if (known[slot, 0], known[slot, 1], known[slot, 2], known[slot, 3]) != arguments:
+            known[slot, 0], known[slot, 1], known[slot, 2], known[slot, 3] = arguments
+            known[slot, 4] = _bisected_end(*arguments)
+        ends[index] = known[slot, 4]
     return ends
+
+
+@compiled
+def _bisected_end(p: float, peeling: float, gaussian: float, towards: float) -> float:
+    inside, outside = p, towards
+    for _ in range(45):
+        q = (inside + outside) / 2
+        distance, variance = abs(q - p), q * (1 - q)
+        if q <= 0 or q >= 1 or abs(q - 0.5) < 1e-6 or (q > p and q > 0.5):
+            proxy = variance
+        else:
+            proxy = (0.5 - q) / log(1 / q - 1)
+        if distance <= min(sqrt(2 * variance * peeling) + peeling / 3, gaussian * sqrt(proxy)):
+            inside = q
+        else:
+            outside = q
+    return outside

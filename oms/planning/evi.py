@@ -17,6 +17,8 @@ from oms.planning.plausible import PlausibleSet
 
 _ENTRIES_PER_CALL = 20_000_000  # so that signals are seen
 _PLAIN_SWEEPS, _PLAIN_ENTRIES = 10_000, 10_000_000  # strides begin once both are spent: a tenth of a second or so
+# Beyond so many steps the sweeps often stall, so strides begin sooner. A lower figure would change stepped runs.
+_LEAPT = 10**13
 _COST = {evi_kernel.L1: 1, evi_kernel.BOX: 3, evi_kernel.KL: 10, evi_kernel.SUPPORT_BOX: 10}  # of an entry
 _STRIDES, _LONGEST_STRIDE, _SWEEPS_BETWEEN = 60, 1e12, 20
 _ROUNDING = 1e-14  # of Lu − u, relative to the span
@@ -56,6 +58,8 @@ def extended_value_iteration(plausible: PlausibleSet, precision: float, *, span_
 
     entries, u = plausible.reward.size + len(statistics.successors) + 10, np.zeros(statistics.states)
     plain_sweeps = max(_PLAIN_SWEEPS, _PLAIN_ENTRIES // entries // _COST[plausible.kind])
+    if precision < 1e-6 and statistics.visits.sum() > _LEAPT:
+        plain_sweeps //= 50
     sweeps = min(plain_sweeps, _ENTRIES_PER_CALL // entries + 1)
     for _ in range(-(-plain_sweeps // sweeps)):
         admitted = np.zeros(plausible.reward.size, dtype=np.int64)

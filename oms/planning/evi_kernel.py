@@ -9,7 +9,7 @@ from math import exp, log, sqrt
 import numpy as np
 
 from oms.helpers.arrays import Floats, Ints
-from oms.helpers.compiling import compiled, inlined
+from oms.helpers.compiling import compiled, inlined, without_allocating
 
 L1, BOX, KL, SUPPORT_BOX = 0, 1, 2, 3
 STEP = 0.9  # the aperiodicity constant α
@@ -87,19 +87,6 @@ def _max_box(
 
 
 @inlined
-def _values_outside(successors: Ints, u: Floats, descending: Ints, is_successor: np.ndarray) -> tuple[Floats, int]:
-    """The values of the states that were never successors, best first, and how many there are."""
-    outside, count = np.empty(len(u)), 0
-    is_successor[successors] = True
-    for state in descending:
-        if not is_successor[state]:
-            outside[count] = u[state]
-            count += 1
-    is_successor[successors] = False
-    return outside, count
-
-
-@compiled
 def _support_size(
     first: int,
     end: int,
@@ -111,12 +98,21 @@ def _support_size(
     u: Floats,
     descending: Ints,
     is_successor: np.ndarray,
+    outside: Floats,
 ) -> int:
     """UCRL3: how many unseen successors to admit, best first, until the rest could add little. Needs min u = 0."""
-    outside, count = _values_outside(successors[first:end], u, descending, is_successor)
-    admitted = 0 if descending[0] in successors[first:end] else 1  # the best state is always in the support
-    whole = int(min(1 / unseen, count)) if unseen > 0 else count  # how many can be filled before the mass runs out
-    window = outside[admitted : min(count, admitted + whole)].sum()
+    count = 0  # of the states that were never successors, whose values go in `outside`, best first
+    for entry in range(first, end):
+        is_successor[successors[entry]] = True
+    for state in descending:
+        outside[count] = u[state]
+        count += not is_successor[state]
+    admitted = 0 if is_successor[descending[0]] else 1  # the best state is always in the support
+    for entry in range(first, end):
+        is_successor[successors[entry]] = False
+    whole, window = _filled(unseen, count), 0.0
+    for index in range(admitted, min(count, admitted + whole)):
+        window += outside[index]
     while admitted < count:
         beyond = outside[admitted + whole] if admitted + whole < count else 0.0
         # The most that the states outside the support could add: the next `whole` filled, and the rest on one more.
@@ -128,6 +124,75 @@ def _support_size(
         window += beyond - outside[admitted]
         admitted += 1
     return admitted
+
+
+@inlined
+def _filled(unseen: float, outsiders: int) -> int:
+    """How many of them can be given `unseen` before the mass runs out."""
+    return int(min(1 / unseen, outsiders)) if unseen > 0 else outsiders
+
+
+@inlined
+def _best_outside(
+    count: int, first: int, end: int, successors: Ints, u: Floats, descending: Ints, tops: Floats
+) -> float:
+    """The sum of the `count` best values of states that were never successors. `tops` has those sums for all states."""
+    count, left_out = min(count, len(u) - (end - first)), 0.0
+    for entry in range(end - 1, first - 1, -1):
+        if u[successors[entry]] < u[descending[count]]:
+            break
+        count, left_out = count + 1, left_out + u[successors[entry]]
+    return tops[count] - left_out
+
+
+@without_allocating
+def _support_expectations(
+    row_start: Ints,
+    successors: Ints,
+    lower: Floats,
+    upper: Floats,
+    width: Floats,
+    support_scale: float,
+    u: Floats,
+    descending: Ints,
+    is_successor: np.ndarray,
+    admitted: Ints,
+    tops: Floats,
+    outside: Floats,
+    out: Floats,
+) -> None:
+    """Each support grows from where it is, by running sums. `_support_size` decides where their rounding could."""
+    for rank in range(len(u)):
+        tops[rank + 1] = tops[rank] + u[descending[rank]]
+    best, rounding = u[descending[0]], 1e-15 * (10 + len(u)) * tops[len(u)]
+    for pair in range(len(out)):
+        first, end, unseen = row_start[pair], row_start[pair + 1], width[pair]
+        if first == end:
+            out[pair] = best
+            continue
+        _sort_row(first, end, successors, lower, upper, u)
+        kappa, outsiders, size = support_scale * best * (end - first), len(u) - (end - first), 1
+        for entry in range(first, end):
+            size = 0 if successors[entry] == descending[0] else size
+        size, whole, is_settled = max(size, admitted[pair]), _filled(unseen, outsiders), False
+        while True:
+            before = _best_outside(size, first, end, successors, u, descending, tops)
+            filled = _best_outside(size + whole, first, end, successors, u, descending, tops)
+            beyond = _best_outside(size + whole + 1, first, end, successors, u, descending, tops) - filled
+            rest = unseen * (filled - before) + max(0.0, 1 - unseen * whole) * beyond
+            is_settled |= size >= outsiders
+            if is_settled or rest - rounding <= kappa:
+                value = _max_box(first, end, successors, lower, upper, unseen, size, u, descending, is_successor)
+                if is_settled or rest + rounding <= min(kappa, value):
+                    break
+                if rest - rounding <= value:
+                    needed = _support_size(
+                        first, end, successors, lower, upper, unseen, kappa, u, descending, is_successor, outside
+                    )
+                    size, is_settled = max(admitted[pair], needed), True
+                    continue
+            size += 1
+        admitted[pair], out[pair] = size, value
 
 
 @compiled
@@ -190,6 +255,10 @@ def best_expectations(
     best = u.max()
     if kind != KL:
         _sort_descending(descending, u)
+    if kind == SUPPORT_BOX:
+        order, scratch = (descending, is_successor, admitted), (np.zeros(len(u) + 1), np.empty(len(u) + 1))
+        _support_expectations(row_start, successors, lower, upper, width, support_scale, u, *order, *scratch, out)
+        return
     for pair in range(len(out)):
         first, end = row_start[pair], row_start[pair + 1]
         if first == end:
@@ -199,16 +268,7 @@ def best_expectations(
         if kind == KL:
             out[pair] = max_kl(first, end, successors, lower, width[pair], u, best)[0]
         else:
-            outsiders = len(u)
-            if kind == SUPPORT_BOX:
-                kappa = support_scale * best * (end - first)
-                needed = _support_size(
-                    first, end, successors, lower, upper, width[pair], kappa, u, descending, is_successor
-                )
-                outsiders = admitted[pair] = max(admitted[pair], needed)
-            out[pair] = _max_box(
-                first, end, successors, lower, upper, width[pair], outsiders, u, descending, is_successor
-            )
+            out[pair] = _max_box(first, end, successors, lower, upper, width[pair], len(u), u, descending, is_successor)
 
 
 @compiled
@@ -251,12 +311,18 @@ def iterate(
     Lu − u, sp(u), the greedy policy (ties go to the least tried action) and Lu before any truncation.
     """
     states, actions = reward.shape
-    successors, lower, upper = successors.copy(), lower.copy(), upper.copy()
-    expected, values = np.empty(states * actions), np.empty(states)
+    expected, values = np.zeros(states * actions), np.empty(states)
     policy, descending, is_successor = np.zeros(states, np.int64), np.arange(states), np.zeros(states, np.bool_)
     least, greatest = 0.0, 0.0
-    for _ in range(sweeps):
-        if kind == L1:  # on small models, handing over the arrays that the other sets need would take most of the time
+    idle = 1 if kind == L1 and not u.any() else 0  # under u = 0 every mean is 0, and that sweep is often the last
+    for sweep in range(sweeps):
+        if sweep == idle:
+            successors, lower, upper = successors.copy(), lower.copy(), upper.copy()  # the rows get sorted
+        if sweep < idle:
+            pass
+        elif (
+            kind == L1
+        ):  # on small models, handing over the arrays that the other sets need would take most of the time
             _l1_expectations(row_start, successors, lower, upper, width, u, expected)
         else:
             best_expectations(
@@ -294,8 +360,8 @@ def _choose_greedily(reward: Floats, expected: Floats, visits: Ints, policy: Int
         for action in range(1, actions):
             rival = reward[state, action] + expected[state * actions + action]
             tie = 1e-13 * (1 + abs(value))
-            if rival > value + tie or (rival >= value - tie and visits[state, action] < visits[state, chosen]):
-                chosen, value = action, rival
+            wins = (rival > value + tie) | ((rival >= value - tie) & (visits[state, action] < visits[state, chosen]))
+            chosen, value = action if wins else chosen, rival if wins else value
         policy[state], values[state], lowest = chosen, value, min(lowest, value)
     return lowest
 

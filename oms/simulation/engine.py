@@ -6,11 +6,12 @@ import numpy as np
 
 from oms.agents.base import Agent
 from oms.environments.tabular import TabularEnvironment
-from oms.experience import Events, JointEvents
+from oms.experience import Events, JointEvents, Statistics
 from oms.helpers.arrays import Ints
 from oms.moves import Steps
 from oms.simulation import kernel
 from oms.simulation.driver import Driver, streams
+from oms.simulation.ledger import LEAST_EVENTS, MOST_CHANGES, Ledger
 from oms.simulation.roster import Roster
 from oms.simulation.tables import tables_of
 from oms.truth.problem import Problem
@@ -37,13 +38,24 @@ class Engine(Driver):
         events = sum(len(model.events.pair) for model in tables.models)
         self.counts, self.own_counts = np.zeros((2, events), dtype=np.int64)
         self.views: dict[int, tuple[tuple[int, bool], Ints]] = {}
+        self.ledgers: dict[int, Ledger] = {}
+        self.is_brief = False  # whether the last phase took few edges
         rosters = [Roster.of(model, product) for model, product in zip(problem.models, problem.products, strict=True)]
         super().__init__(agent, rosters, problem.env.actions, seed)
 
     def advance(self, budget: int) -> None:
         """Play at most `budget` steps of one phase."""
-        tables = tables_of(self.problem)
-        index = (self.phase or self.begin_phase()).model
+        if self.phase is None:
+            self.begin_phase()
+        stop = self.play(budget)
+        if stop != kernel.RUNNING:
+            self.settle()
+            self.end_phase(stop)
+
+    def play(self, budget: int) -> int:
+        """Go on with the phase. Returns one of the kernel's reasons to stop."""
+        assert self.phase is not None
+        tables, index = tables_of(self.problem), self.phase.model
         chain = tables.models[index].chain
         view = kernel.View(self._states_at_nodes(index), chain, int(tables.first_node[chain]), self.grace(index))
         steps, rewards = np.array([self.steps]), np.array([self.reward, self.random_reward])
@@ -54,15 +66,28 @@ class Engine(Driver):
             tables.sampler, tables.chains, self.rules, view, walker, min(budget, self.longest_call)
         )
         self.t, self.steps, (self.reward, self.random_reward) = self.t + taken, int(steps[0]), rewards.tolist()
-        if stop != kernel.RUNNING:
-            self.settle()
-            self.end_phase(stop)
+        return stop
 
     def settle(self) -> None:
         assert self.last_phase is not None
         tables, own = tables_of(self.problem), self._events_of(self.last_phase.model)
         counts = (self.fresh_edge_counts, self.edge_counts, self.counts, self.own_counts)
-        kernel.hand_over(*counts, tables.event_start, tables.edge_events, (own.start, own.stop))
+        taken = np.empty(MOST_CHANGES, np.int64)
+        found = kernel.hand_over(*counts, tables.event_start, tables.edge_events, (own.start, own.stop), taken)
+        if self.ledgers and found <= MOST_CHANGES:
+            starts = tables.event_start
+            events = [e for edge in taken[:found] for e in tables.edge_events[starts[edge] : starts[edge + 1]].tolist()]
+            self.ledgers = {m: ledger for m, ledger in self.ledgers.items() if ledger.follows(self._among(m, events))}
+        elif found:
+            self.ledgers = {}
+        self.is_brief = found <= MOST_CHANGES
+
+    def _among(self, model: int, events: list[int]) -> list[int]:
+        """Those between the model's recurrent states, as it numbers them."""
+        table = tables_of(self.problem).models[model]
+        return [
+            event - table.first_event for event in events if 0 <= event - table.first_event < table.recurrent_events
+        ]
 
     def totals(self) -> tuple[float, float | None]:
         """The reward in the environment's units, and the sum of gaps. From integer counts, neither drifts."""
@@ -82,6 +107,16 @@ class Engine(Driver):
             left = tables_of(self.problem).models[model].events.pair[self.counts[self._events_of(model)] > 0]
             self.rosters[model].meet_all(np.append(left // self.actions, self.current_id(model)))
         return super().states(model)
+
+    def statistics(self, model: int = 0, *, own: bool = False) -> Statistics:
+        table, roster = tables_of(self.problem).models[model], self.rosters[model]
+        if own or roster.is_open or table.recurrent_events < LEAST_EVENTS or not self.is_brief:
+            return super().statistics(model, own=own)
+        if model not in self.ledgers:
+            self.ledgers[model] = Ledger(self.states(model), self.actions, self.events(model, own=False))
+        return self.ledgers[model].statistics(
+            self.counts[self._events_of(model)][: table.recurrent_events], roster.lost
+        )
 
     def events(self, model: int, *, own: bool) -> Events:
         table, roster = tables_of(self.problem).models[model], self.rosters[model]

@@ -22,6 +22,7 @@ Generator = Any  # the four words of an SFC64 generator, as a uint64 array
 # The columns of a track. Outcome and cursor take two each: the value above the threshold, and its XOR with the other.
 _THRESHOLD, _OUTCOME, _CURSOR, _NODE, _SHIFT, _PAIR, _TRACK_WIDTH = 0, 1, 3, 5, 6, 7, 8
 _LOW = 2**32 - 1
+_BLOCK = 256  # edges
 
 SOURCE, SYMBOL, TARGET, COUNT, OWN_COUNT, LINK_WIDTH = range(6)  # the columns of a link
 # The entries of a memo's `status`. The first four belong to a step that some models have yet to see.
@@ -155,7 +156,7 @@ def allowance(rules: Rules, visits: Ints, steps: int) -> float:
 @compiled
 def play(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Walker, budget: int) -> tuple[int, int]:
     """Go on with a phase for at most `budget` steps. Returns why it stopped, and the steps taken."""
-    can_sprint = len(walker.nodes) == 1 and rules.action.min() != RANDOMISED
+    can_sprint = len(walker.nodes) == 1
     cursors, track = np.zeros(0, np.int64), np.zeros((0, _TRACK_WIDTH), np.int64)
     known_allowance = rules.constant  # a lower bound, refreshed only when it does not suffice
     taken = 0
@@ -165,7 +166,9 @@ def play(sampler: Sampler, chains: Chains, rules: Rules, view: View, walker: Wal
         stretch = min(budget - taken, rules.length - steps_before, _steps_before_a_test(slack, rules.rate))
 
         if can_sprint and len(cursors) == 0 and taken > 4 * len(view.state_of):  # by now a track pays for itself
-            cursors, track = _lay_track(sampler, chains, rules, view)
+            can_sprint = rules.action.min() != RANDOMISED
+            if can_sprint:
+                cursors, track = _lay_track(sampler, chains, rules, view)
         walked = _sprint(track, cursors, sampler.reward, rules.caps, walker, stretch) if len(cursors) else 0
         stop = RUNNING
         if walked == 0:
@@ -281,20 +284,37 @@ def _sprint(track: Ints, cursors: Ints, rewards: Floats, caps: Ints, walker: Wal
     return walked
 
 
-@compiled
+@without_allocating
 def hand_over(
-    fresh: Ints, totals: Ints, counts: Ints, own_counts: Ints, event_start: Ints, events: Ints, own: tuple[int, int]
-) -> None:
-    """Move fresh edge counts to the totals and to each model's events; `own` is the range of the model in use."""
-    for edge in range(len(fresh)):
-        if fresh[edge]:
-            count, fresh[edge] = fresh[edge], 0
-            totals[edge] += count
-            for entry in range(event_start[edge], event_start[edge + 1]):
-                event = events[entry]
-                counts[event] += count
-                if own[0] <= event < own[1]:
-                    own_counts[event] += count
+    fresh: Ints,
+    totals: Ints,
+    counts: Ints,
+    own_counts: Ints,
+    event_start: Ints,
+    events: Ints,
+    own: tuple[int, int],
+    taken: Ints,
+) -> int:
+    """Move fresh edge counts to the totals and to each model's events; `own` is the range of the model in use.
+
+    Returns how many edges had been taken, and lists as many of them as fit in `taken`.
+    """
+    found = 0
+    for first in range(0, len(fresh), _BLOCK):
+        block, any_count = fresh[first : first + _BLOCK], 0
+        for index in range(len(block)):  # without a branch, so that the many empty blocks pass quickly
+            any_count |= block[index]
+        for edge in range(first, first + len(block) if any_count else first):
+            if fresh[edge]:
+                count, fresh[edge] = fresh[edge], 0
+                totals[edge] += count
+                taken[min(found, len(taken) - 1)], found = edge, found + 1
+                for entry in range(event_start[edge], event_start[edge + 1]):
+                    event = events[entry]
+                    counts[event] += count
+                    if own[0] <= event < own[1]:
+                        own_counts[event] += count
+    return found
 
 
 @without_allocating

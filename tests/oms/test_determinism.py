@@ -86,3 +86,16 @@ def test_a_run_goes_on_from_checkpoints_to_the_identical_result(name):
     assert 0 < run.steps < 3000
     run.advance()
     assert_same_result(run.result(), oms.run(env, family, agent, horizon=3000, seed=5, points=16))
+
+
+@pytest.mark.parametrize(
+    ("env", "agent", "horizon", "gains"),
+    [
+        (envs.four_rooms, agents.UCRL3(), 300_000, "0x1.9459502734f92p+9"),
+        (lambda: envs.random_mdp(1000), agents.OMS(radius_scale=0.01), 3000, "0x1.09579e48434edp+11"),
+    ],
+    ids=["UCRL3", "OMS"],
+)
+def test_the_shortcuts_of_planning_on_larger_models_leave_every_plan_as_it_was(env, agent, horizon, gains):
+    result = oms.run(env := env(), models.observation(env), agent, horizon=horizon)
+    assert result.episodes["optimistic_gain"].sum() == pytest.approx(float.fromhex(gains), rel=1e-13)

@@ -1,5 +1,7 @@
 """Planners against linear programs, a general optimiser and closed forms."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -257,3 +259,41 @@ def test_a_plan_takes_no_more_sweeps_as_time_goes_on(name, monkeypatch):
         residual = (plausible.reward + plausible.best_expectations(plan.bias)).max(axis=1) - plan.bias
         assert np.ptp(residual) < 1e-8 + 1e-12 * plan.span or name == "ucrl3"
         assert sum(sweeps) < 50_000
+
+
+@given(rngs, st.sampled_from([0.0, 0.003, 0.05, 5.0]))
+def test_supports_grow_as_a_search_from_the_start_would_have_them(rng, scale):
+    """Values with many ties, where rounding could decide."""
+    statistics, p_hat = random_statistics(rng, states=12)
+    kind, starts, *rows, width, _ = random_box(rng, statistics, p_hat, support_scale=scale)[0].transitions()
+    admitted, wanted, marks = np.zeros(24, dtype=np.int64), np.zeros(24, dtype=np.int64), np.zeros(12, dtype=bool)
+    for levels in (1, 2, 3, 1000):
+        u, order = rng.integers(levels, size=12) / 3, np.arange(12)
+        u -= u.min()
+        evi_kernel.best_expectations(kind, starts, *rows, width, scale, u, order, marks, admitted, np.empty(24))
+        for pair, (first, end) in enumerate(pairwise(starts)):
+            kappa = scale * u.max() * (end - first)
+            size = evi_kernel._support_size(first, end, *rows, width[pair], kappa, u, order, marks, np.empty(13))
+            wanted[pair] = max(wanted[pair], size)
+        assert admitted.tolist() == wanted.tolist()
+
+
+def test_remembered_ends_of_ucrl3_are_those_of_a_new_bisection():
+    p, peeling, gaussian = np.random.default_rng(0).choice([0.01, 0.02, 0.3, 0.7], size=(3, 300))
+    for towards in (0.0, 1.0):
+        fresh = [confidence._bisected_end(*each, towards) for each in zip(p, peeling, gaussian, strict=True)]
+        crowded = np.full((4, 5), np.nan)
+        assert confidence._recalled_ends(p, peeling, gaussian, towards, crowded).tolist() == fresh
+
+
+def test_a_precision_below_rounding_costs_few_sweeps(monkeypatch):
+    rng, sweeps, iterate = np.random.default_rng(0), [], evi_kernel.iterate
+    transitions, rewards = (
+        0.001 * rng.dirichlet(np.ones(6), size=(6, 2)) + 0.999 * np.eye(6)[:, None],
+        rng.random((6, 2)),
+    )
+    statistics = statistics_of((transitions * 10**14).astype(np.int64), rewards)
+    monkeypatch.setattr(evi_kernel, "iterate", lambda *given: sweeps.append(given[-1]) or iterate(*given))
+    plan = extended_value_iteration(PlausibleSet.l1(statistics, reward_radius=0.0, radius=0.0), 1e-15)
+    assert plan.gain == pytest.approx(optimal_gain_by_lp(transitions, rewards), abs=1e-6)
+    assert sum(sweeps) < 5000

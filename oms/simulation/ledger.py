@@ -1,0 +1,77 @@
+"""The statistics of a large model, kept up to date row by row, since a short phase changes few of them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from oms.experience import Events, Statistics
+from oms.helpers.arrays import Ints
+
+LEAST_EVENTS = 10_000  # of a model for which this pays
+MOST_CHANGES = 24  # events, beyond which summing up all rows anew is quicker
+_MOST_REMEMBERED = 500  # changes since the counts were last copied
+
+
+class Ledger:
+    """Of a model whose states are fixed. It must be told of each change in the counts."""
+
+    def __init__(self, states: int, actions: int, events: Events) -> None:
+        self.copied = events._replace(count=events.count.copy())
+        self.whole = whole = Statistics(states, actions, self.copied)
+        self.changed: list[int] = []  # since that copy
+        self.entered = 0  # how many of those changes `whole` has
+        self.successors, self.frequencies = np.zeros(len(events.pair), np.int64), np.zeros(len(events.pair))
+        self.successors[: len(whole.successors)] = whole.successors
+        self.frequencies[: len(whole.successors)] = whole.frequencies
+
+    def follows(self, changed: list[int]) -> bool:
+        """Hear of events whose counts have grown. False if a new ledger would be quicker."""
+        self.changed += changed
+        return len(self.changed) - self.entered <= MOST_CHANGES
+
+    def statistics(self, counts: Ints, lost: Ints | None) -> Statistics:
+        for pair in set(self.copied.pair[self.changed[self.entered :]].tolist()):
+            self._enter(pair, counts)
+        if len(self.changed) > _MOST_REMEMBERED:
+            self.copied, self.changed = self.copied._replace(count=counts.copy()), []
+        self.entered = len(self.changed)
+        return _Snapshot(self, counts, lost)
+
+    def _enter(self, pair: int, counts: Ints) -> None:
+        whole, events = self.whole, self.copied
+        kinds = slice(*events.pair.searchsorted((pair, pair + 1)))
+        columns = events.next_state[kinds], events.reward[kinds], events.square_reward[kinds], counts[kinds]
+        row = Statistics(1, 1, Events(events.pair[kinds] - pair, *columns))
+        for name in _TABLES:
+            getattr(whole, name).flat[pair] = getattr(row, name)[0, 0]
+        first, end, last = whole.row_start[[pair, pair + 1, -1]].tolist()
+        growth = len(row.successors) - (end - first)
+        for entries, new in ((self.successors, row.successors), (self.frequencies, row.frequencies)):
+            if growth:
+                entries[end + growth : last + growth] = entries[end:last]
+            entries[first : end + growth] = new
+        if growth:
+            whole.row_start[pair + 1 :] += growth
+
+
+_TABLES = ("visits", "n", "mean_reward", "reward_variance")
+
+
+class _Snapshot(Statistics):
+    """It shares nothing that can change. The counts of the events are put together only if they are asked for."""
+
+    def __init__(self, ledger: Ledger, counts: Ints, lost: Ints | None) -> None:
+        whole, size = ledger.whole, ledger.whole.row_start[-1]
+        self.states, self.actions, self._lost = whole.states, whole.actions, lost
+        self.states_in_reach = whole.states - (0 if lost is None else len(lost))
+        for name in (*_TABLES, "row_start"):
+            setattr(self, name, getattr(whole, name).copy())
+        self.successors, self.frequencies = ledger.successors[:size].copy(), ledger.frequencies[:size].copy()
+        self._copied, self._changed = ledger.copied, np.array(ledger.changed, dtype=np.int64)
+        self._changed_to = counts[self._changed]
+
+    @cached_property
+    def _events(self) -> Events:  # type: ignore[override]
+        counts = self._copied.count.copy()
+        counts[self._changed] = self._changed_to
+        return self._copied._replace(count=counts)
