@@ -11,7 +11,18 @@ from oms.agents.base import AnyAgent, check_models, ignores_models
 from oms.agents.stepwise import Senses, StepAgent
 from oms.environments.live import Environment
 from oms.errors import InputError
-from oms.helpers.settings import ActionCount, Count, Effort, Evaluation, Fraction, Horizon, Natural, Real, checked
+from oms.helpers.settings import (
+    ActionCount,
+    Count,
+    Effort,
+    EngineName,
+    Evaluation,
+    Fraction,
+    Horizon,
+    Natural,
+    Real,
+    checked,
+)
 from oms.models.base import Model, ModelSequence
 from oms.result import Result
 from oms.simulation.run import Run, problem_for
@@ -36,6 +47,7 @@ def run(
     points: Points = 64,
     effort: Effort = 1.0,
     evaluation: Evaluation = 0,
+    engine: EngineName = "step",
 ) -> Result:
     """Play a copy of an agent on one stream, and return its `Result`.
 
@@ -48,13 +60,14 @@ def run(
         points: the most steps at which the curves are read.
         effort: scales the work of bracketing an optimal gain that cannot be found exactly; 0 skips it.
         evaluation: so many further steps, with exploration switched off, give `evaluation_reward`.
+        engine: "leap" draws whole stretches of a phase at once: other draws of the same law, far sooner on a long run.
     """
     problem = problem_for(Problem(env, models, effort=effort), agent)
     cautions = problem_warnings(problem)  # this also checks a live environment
-    simulation = Run(problem, agent, horizon=horizon, seed=seed, points=points, evaluation=evaluation)
+    simulation = Run(problem, agent, horizon=horizon, seed=seed, points=points, evaluation=evaluation, engine=engine)
     if isinstance(agent, StepAgent):
         simulation.advance(0)  # which shows whether it can be compiled
-    for warning in [*cautions, *simulation.play.notes]:
+    for warning in [*cautions, *simulation.notes, *simulation.hints]:
         warnings.warn(warning, stacklevel=4)
     simulation.advance()
     return simulation.result()

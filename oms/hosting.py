@@ -10,7 +10,7 @@ from oms.helpers.caching import cache_folder
 from oms.helpers.forking import Fork, cores_for_forks
 from oms.helpers.grids import html_grid, html_lines, plain_grid
 from oms.helpers.randomness import seeded
-from oms.helpers.settings import Count, Effort, Evaluation, Horizon, Natural, Positive
+from oms.helpers.settings import Count, Effort, EngineName, Evaluation, Horizon, Natural, Positive
 from oms.helpers.text import read_bytes, read_text
 from oms.models import Window
 from oms.simulation.run import Run, problem_for
@@ -25,6 +25,7 @@ __all__ = [
     "AnyAgent",
     "Count",
     "Effort",
+    "EngineName",
     "Environment",
     "Evaluation",
     "Floats",

@@ -1,6 +1,7 @@
 """Numba with its cache on disk: beside the source, or in the user's cache folder if the install is read-only."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -26,3 +27,15 @@ def inlined(function: _Function) -> _Function:
 def without_allocating(function: _Function) -> _Function:
     """For a loop that makes no array: Numba then counts no references, which would cost more than the loop's work."""
     return _compile(function, _nrt=False)
+
+
+@contextmanager
+def plain_interrupts() -> Iterator[None]:
+    """A signal's exception, raised while Numba hands back arrays, comes wrapped in SystemErrors. This unwraps it."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException = error
+        while isinstance(cause, SystemError) and cause.__cause__:
+            cause = cause.__cause__
+        raise cause from None

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import MISSING, fields
-from typing import Annotated, Any, TypeVar, dataclass_transform
+from typing import Annotated, Any, Literal, TypeVar, dataclass_transform
 
 import pydantic
 from pydantic import BeforeValidator, Field
@@ -35,6 +35,7 @@ ActionCount = Annotated[Count, Field(le=limits.ACTIONS)]
 Effort = Annotated[NonNegative, Field(le=10_000)]
 Evaluation = Annotated[Natural, Field(le=limits.HORIZON)]
 Horizon = Annotated[Count, Field(le=limits.HORIZON)]
+EngineName = Literal["step", "leap"]
 
 
 def checked(function: _Function) -> _Function:

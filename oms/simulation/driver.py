@@ -34,6 +34,11 @@ def streams(seed: int) -> list[np.random.SeedSequence]:
     return np.random.SeedSequence(seed).spawn(4)
 
 
+def leap_stream(seed: int) -> np.random.Generator:
+    """A fifth, for leaps."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed).spawn(5)[4]))
+
+
 class Driver(Experience):
     """Subclasses play the steps of `phase`, and keep `t`, `visits`, `steps` and `reward` up to date.
 

@@ -16,6 +16,7 @@ from oms.simulation.engine import Engine
 from oms.simulation.growing_engine import GrowingEngine
 from oms.simulation.journal import Row
 from oms.simulation.last_policy import last_policy
+from oms.simulation.leaping.engine import LeapEngine
 from oms.simulation.step_engine import StepEngine
 from oms.simulation.stepped_run import FollowedRun, SteppedRun
 from oms.simulation.tables import tables_of
@@ -31,8 +32,9 @@ class Record(NamedTuple):
 class PlannedPlay:
     notes = ()
 
-    def __init__(self, problem: Problem, agent: Agent, seed: int) -> None:
-        driver = Engine if problem.is_tabulated else GrowingEngine if problem.is_compiled else SteppedRun
+    def __init__(self, problem: Problem, agent: Agent, seed: int, *, leaps: bool = False) -> None:
+        tabulated = LeapEngine if leaps else Engine
+        driver = tabulated if problem.is_tabulated else GrowingEngine if problem.is_compiled else SteppedRun
         self.problem = problem
         self.driver: Engine | GrowingEngine | SteppedRun = driver(problem, agent, seed)
 

@@ -5,7 +5,7 @@ import io
 import pickle
 import time
 from dataclasses import replace
-from math import inf, nan
+from math import inf, log1p, nan
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,14 @@ from oms.agents.baselines import Optimal
 from oms.environments.live import LiveEnvironment
 from oms.errors import InputError
 from oms.helpers.arrays import Ints
+from oms.helpers.compiling import plain_interrupts
 from oms.helpers.corrections import Correction, recording
+from oms.helpers.settings import EngineName
 from oms.result import Result
 from oms.simulation.journal import Row
+from oms.simulation.leaping import advice
+from oms.simulation.leaping.engine import LeapEngine
+from oms.simulation.leaping.margins import RISK
 from oms.simulation.plays import PlannedPlay, StepPlay
 from oms.simulation.stepped_run import SteppedRun
 from oms.truth.problem import Problem
@@ -39,19 +44,34 @@ def problem_for(problem: Problem, agent: AnyAgent) -> Problem:
 
 
 class Run:
-    """Can be played in slices. The result depends neither on the slices nor on the logging grid."""
+    """Can be played in slices. The result does not depend on them, nor on the logging grid unless it leaps."""
 
     def __init__(
-        self, problem: Problem, agent: AnyAgent, *, horizon: int, seed: int, points: int, evaluation: int = 0
+        self,
+        problem: Problem,
+        agent: AnyAgent,
+        *,
+        horizon: int,
+        seed: int,
+        points: int,
+        evaluation: int = 0,
+        engine: EngineName = "step",
     ) -> None:
         problem, agent = problem_for(problem, agent), copy.deepcopy(agent)
         if isinstance(agent, Optimal):
-            problem, agent.policy = problem.with_optimal_policy
+            problem, agent.policy = (
+                problem.with_tabulated_optimal_policy if engine == "leap" else problem.with_optimal_policy
+            )
         self.problem, self.grid, self.evaluation = problem, logging_grid(horizon, points), evaluation
         self.play: PlannedPlay | StepPlay
-        self.play = (
-            PlannedPlay(problem, agent, seed) if isinstance(agent, Agent) else StepPlay(problem, agent, seed, horizon)
-        )
+        if isinstance(agent, Agent):
+            self.play = PlannedPlay(
+                problem, agent, seed, leaps=engine == "leap" and not advice.obstacle(problem, agent)
+            )
+        else:
+            self.play = StepPlay(problem, agent, seed, horizon)
+        self.engine, self.hints = engine, advice.hints(problem, agent, engine, horizon + evaluation)
+        self._engine_notes = advice.notes(problem, agent, engine)
         self.corrections: set[Correction] = set()
         self.readings: list[dict[str, float]] = []
         self.at_horizon: tuple[Result, float] | None = None  # with the reward so far, once an evaluation has begun
@@ -65,6 +85,17 @@ class Run:
         return self.driver.t - 1
 
     @property
+    def notes(self) -> list[str]:
+        """What a reader of its results should know about how it was played."""
+        return [*self.play.notes, *self._engine_notes]
+
+    @property
+    def fraction(self) -> float:
+        """Of the work that is done. Leaping takes some phases for each doubling of time, and more of them later."""
+        total = int(self.grid[-1]) + self.evaluation
+        return (log1p(self.steps) / log1p(total)) ** 2 if isinstance(self.driver, LeapEngine) else self.steps / total
+
+    @property
     def is_finished(self) -> bool:
         return self.steps == self.grid[-1] + self.evaluation
 
@@ -73,15 +104,22 @@ class Run:
         deadline = time.monotonic() + seconds
         while not self.is_finished:
             target = int(self.grid[-1] + self.evaluation if self.at_horizon else self.grid[len(self.readings)])
-            with recording(self.corrections):
+            with recording(self.corrections), plain_interrupts():
                 self.play.advance(target - self.steps)
             if self.steps == target and not self.at_horizon:
-                self.readings.append(self.problem.yardstick.measure(target, *self.driver.totals()) | self.play.read())
+                self.readings.append(self._read())
                 if target == self.grid[-1] and self.evaluation:
                     self.at_horizon = self.result(), self.driver.totals()[0]
                     self.play.stop_exploring()
             if time.monotonic() >= deadline:
                 return
+
+    def _read(self) -> dict[str, float]:
+        reading = self.problem.yardstick.measure(self.steps, *self.driver.totals()) | self.play.read()
+        leaps = self.driver.leaps if isinstance(self.driver, LeapEngine) else 0
+        if leaps and "regret" in reading:
+            reading["regret"] = self.driver.precise_regret()
+        return reading | ({"leaps": leaps, "leap_bound": leaps * RISK} if self.engine == "leap" else {})
 
     def result(self) -> Result:
         """The result so far."""

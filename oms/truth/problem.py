@@ -176,6 +176,17 @@ class Problem:
         alone.products = [self.reference.product.including_start_up()]
         return alone, self.reference.solution.policy
 
+    @cached_property
+    def with_tabulated_optimal_policy(self) -> tuple["Problem", np.ndarray]:
+        """As `with_optimal_policy`, but with a table for the controller too, if it fits in one. Leaps need that."""
+        untabulated, policy = self.with_optimal_policy
+        alone = Problem(self.env, untabulated.models, effort=self.effort)
+        if untabulated.is_tabulated or alone.products[0] is None:
+            return untabulated, policy
+        alone.reference, alone.yardstick = self.reference, self.yardstick
+        alone.products = [product := alone.products[0].including_start_up()]
+        return alone, policy[np.array(product.labels)]
+
 
 def check_environment(env: Environment) -> None:
     if not isinstance(env, TabularEnvironment | LiveEnvironment):

@@ -3,6 +3,8 @@
 import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from oms.planning.exact import solve
 from oms.planning.mdp import MDP
 from oms.planning.solution import Solution
 from oms.truth.markov import decide, induced_mdp
+from oms.truth.remainder import gain_remainder
 
 _OUTCOMES_FOR_CUTTING = 2_000  # in larger environments a cut-short search is slow, and all but never succeeds
 
@@ -25,6 +28,13 @@ class Reference:
     mdp: MDP
     solution: Solution
     exact: bool  # whether the gain is the optimum over histories, and not merely a bound on it
+    is_lowered: bool = False  # then the gain is the end of a bracket, and not that of the solution's policy
+
+    @cached_property
+    def precise_gain(self) -> Fraction:
+        """With the digits that a float drops."""
+        remainder = 0.0 if self.is_lowered else gain_remainder(self.mdp, self.solution)
+        return Fraction(self.solution.gain) + Fraction(remainder)
 
 
 def fully_observed(env: TabularEnvironment) -> Reference:
@@ -45,7 +55,7 @@ def lowered(reference: Reference, gain: float, *, exact: bool) -> Reference:
     """The fully observed reference with a tighter bound as its gain. Its gaps still add up to the mean regret."""
     solution = reference.solution
     lower = replace(solution, gain=gain, gaps=solution.gaps - (solution.gain - gain))
-    return replace(reference, solution=lower, exact=exact)
+    return replace(reference, solution=lower, exact=exact, is_lowered=True)
 
 
 def optimum_of_beliefs(env: TabularEnvironment) -> Reference | None:

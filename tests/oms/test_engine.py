@@ -1,6 +1,7 @@
 """The compiled engine, the step-by-step driver, and their agreement."""
 
 import copy
+import signal
 
 import numpy as np
 import pytest
@@ -12,8 +13,10 @@ from spying import assert_same_result, phases
 import oms
 from oms import Agent, InputError, Phase, RewardTest, agents, models
 from oms import environments as envs
-from oms.simulation import journal, kernel, tables
+from oms.planning import evi_kernel
+from oms.simulation import engine, journal, kernel, ledger, tables
 from oms.simulation.alias import build_sampler
+from oms.simulation.driver import Driver
 from oms.simulation.run import Run, logging_grid
 from oms.simulation.stepped_run import SteppedRun
 from oms.truth.problem import Problem
@@ -186,3 +189,65 @@ def test_a_stream_refuses_bad_input_and_goes_on():
             stream.observe(reward, "a")
     assert stream.act() == action
     stream.observe(1, "b")
+
+
+class _Restless(Agent):
+    """Phases of all lengths on two models. It keeps what it was shown, and spoils a second copy."""
+
+    def start(self, experience, rng):
+        self.rng, self.seen = rng, []
+
+    def plan(self, experience):
+        for model in range(experience.models):
+            if self.rng.random() < 0.7:
+                spoilt = experience.statistics(model)
+                spoilt.n[:], spoilt.frequencies[:], spoilt.row_start[:] = 0, 0.0, 0
+                self.seen.append((experience.statistics(model), Driver.statistics(experience, model)))
+        policy = self.rng.integers(2, size=experience.statistics(1).states)
+        return Phase(model=1, policy=policy, length=int(self.rng.choice([1, 2, 5, 40], p=[0.5, 0.3, 0.19, 0.01])))
+
+
+def test_statistics_that_are_kept_up_row_by_row_are_those_summed_up_anew(monkeypatch):
+    monkeypatch.setattr(engine, "LEAST_EVENTS", 1)
+    monkeypatch.setattr(ledger, "_MOST_REMEMBERED", 30)
+    env = envs.random_mdp(30)
+    run = Run(Problem(env, models.windows(env, [2, 1])), _Restless(), horizon=1500, seed=0, points=1)
+    run.advance()
+    seen = run.driver.agent.seen
+    assert sum(type(kept) is not type(anew) for kept, anew in seen) > len(seen) / 2
+    for kept, anew in seen:
+        for name in (
+            "visits",
+            "n",
+            "mean_reward",
+            "reward_variance",
+            "row_start",
+            "successors",
+            "frequencies",
+            "events",
+        ):
+            np.testing.assert_array_equal(getattr(kept, name), getattr(anew, name), err_msg=name)
+
+
+def test_a_signal_that_arrives_in_compiled_planning_keeps_its_exception():
+    class StopError(BaseException):
+        pass
+
+    def stop(number, frame):
+        raise StopError
+
+    class Stuck(Agent):
+        def plan(self, experience):
+            counts = experience.statistics()
+            plausible = oms.PlausibleSet.l1(counts, reward_radius=0.0, radius=0.1)
+            start = np.zeros(counts.states), np.zeros(counts.n.size, dtype=np.int64)
+            for sweeps in (1, 2_000_000):
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0.01 * (sweeps > 1))
+                evi_kernel.iterate(*plausible.transitions(), plausible.reward, counts.n, 0.0, np.inf, *start, sweeps)
+
+    env, previous = envs.riverswim(), signal.signal(signal.SIGVTALRM, stop)
+    try:
+        with pytest.raises(StopError):
+            oms.run(env, models.observation(env), Stuck(), horizon=10)
+    finally:
+        signal.signal(signal.SIGVTALRM, previous)

@@ -37,7 +37,14 @@ from oms_sweeps.config.yaml_source import UserSource
 from oms_tracking.redaction import redact
 
 _PRIMARY = "oms"
-_DEFAULTS: dict[str, Any] = {"seed": 0, "horizon": 1_000_000, "evaluation": 0, "only_model": None, "variables": {}}
+_DEFAULTS: dict[str, Any] = {
+    "seed": 0,
+    "horizon": 1_000_000,
+    "evaluation": 0,
+    "engine": "step",
+    "only_model": None,
+    "variables": {},
+}
 _MOST_OPTIONS = 10_000
 _REFERENCE = re.compile(r"\$\{[^:}]*[}$]|\$\{oc\.(select|dict|deprecated)")
 _FROM_SURROUNDINGS = re.compile(r"(?<!\\)\$\{(oc\.env|now|hydra):[^${}]*\}")

@@ -8,7 +8,7 @@ from omegaconf import OmegaConf
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
 from oms import InputError
-from oms.hosting import Count, Effort, Evaluation, Horizon, Natural, Positive
+from oms.hosting import Count, Effort, EngineName, Evaluation, Horizon, Natural, Positive
 from oms_tracking.redaction import redact
 from oms_tracking.store.records import FORMAT, Configuration, flatten, require_readable
 
@@ -97,6 +97,7 @@ class Config(Settings):
     variables: dict[Annotated[str, StringConstraints(pattern=r"^\w+$")], str] = {}
     horizon: Horizon = 1_000_000
     evaluation: Evaluation = 0
+    engine: EngineName = "step"
     effort: Effort = 1
     seed: Seed = 0
 
@@ -113,7 +114,9 @@ class Config(Settings):
         options: dict[str, Any] = {"env": self.env.plain(), "models": self.models.plain(), "extra_models": extra}
         options |= {"algorithm": self.algorithm.plain()}
         # Keys that came later count only where they are set, so that earlier runs keep their identity.
-        later = self.model_dump(include={"effort", "evaluation", "only_model", "variables"}, exclude_defaults=True)
+        later = self.model_dump(
+            include={"effort", "engine", "evaluation", "only_model", "variables"}, exclude_defaults=True
+        )
         return options | {"horizon": self.horizon} | later
 
 

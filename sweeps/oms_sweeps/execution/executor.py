@@ -79,6 +79,8 @@ class Executor:
         if isinstance(update, Progress):
             self.outbox.progress(job, update)
             bar.advance(job, update.fraction)
+            for hint in update.hints:
+                self._say_once(f"hint: {hint}")
         else:
             self.outbox.finish(job, update.data)
             bar.end(job, failed=False)

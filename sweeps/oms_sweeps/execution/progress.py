@@ -11,6 +11,7 @@ from oms_tracking.store.records import Job
 
 _LINE_SECONDS = 10.0
 _RELAY_SECONDS = 0.25
+_LEAPING_STEPS = 10**9  # that take about as long as a run that leaps
 
 relay: Callable[[float, str], object] | None = None  # takes the fraction and the words, if another process shows them
 
@@ -19,12 +20,17 @@ def say(message: str) -> None:
     tqdm.write(redact(message), file=sys.stderr)
 
 
+def _size(job: Job) -> int:
+    config = job.configuration.config
+    return min(config["horizon"], _LEAPING_STEPS) if config.get("engine") == "leap" else config["horizon"]
+
+
 class ProgressBar:
     """Measures in steps, so that long runs and mixed horizons give a fair estimate."""
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self.jobs, self.ended, self.failed = len(jobs), 0, 0
-        self.total, self.steps = sum(job.configuration.config["horizon"] for job in jobs), 0.0
+        self.total, self.steps = sum(map(_size, jobs)), 0.0
         self.fractions: dict[tuple[str, int], float] = {}
         self.first_news: tuple[float, float] | None = None
         self.began = self.last_line = time.monotonic()
@@ -36,7 +42,7 @@ class ProgressBar:
         )
 
     def advance(self, job: Job, fraction: float) -> None:
-        self.steps += (fraction - self.fractions.get(job.key, 0.0)) * job.configuration.config["horizon"]
+        self.steps += (fraction - self.fractions.get(job.key, 0.0)) * _size(job)
         self.fractions[job.key] = fraction
         now = time.monotonic()
         if self.first_news is None:  # the estimate leaves out the time that Ray and Numba took to start

@@ -43,6 +43,7 @@ class Progress:
     data: RunData
     fraction: float
     checkpoint: bytes | None
+    hints: tuple[str, ...] = ()  # for whoever is waiting, and not stored
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ def play_remotely(
 
 
 def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Update]:
-    configuration, horizon = task.job.configuration, task.job.configuration.config["horizon"]
+    configuration = task.job.configuration
     if configuration.numerics > NUMERICS:
         raise InputError(f"the job needs numerics {configuration.numerics}, and this node's OMS has {NUMERICS}")
     if task.time_limit:
@@ -120,7 +121,7 @@ def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Updat
         builder = Builder(configuration, files)
         truth, run = builder.truth(), _start(builder, task)
         run.advance(0)  # loads the compiled code, which is no part of the speed
-        truth = truth | {"warnings": [*truth["warnings"], *run.play.notes]}
+        truth = truth | {"warnings": [*truth["warnings"], *run.notes]}
     first_step, seconds, interval = run.steps, 0.0, min(_FIRST_NEWS_SECONDS, task.checkpoint_seconds)
     while True:
         began = time.monotonic()
@@ -133,7 +134,7 @@ def _play(task: Task, files: dict[str, bytes], may_exit: bool) -> Iterator[Updat
             yield Finished(data)
             return
         state = run.checkpoint()
-        yield Progress(data, run.steps / (horizon + run.evaluation), state and _source_digest() + state)
+        yield Progress(data, run.fraction, state and _source_digest() + state, tuple(run.hints))
         interval = task.checkpoint_seconds
 
 
@@ -144,11 +145,10 @@ def _corrections(builder: Builder, run: Run) -> dict[str, str]:
 
 def _start(builder: Builder, task: Task) -> Run:
     configuration = task.job.configuration
-    horizon, points = configuration.config["horizon"], configuration.points
-    evaluation = configuration.config.get("evaluation", 0)
-    run = Run(
-        builder.problem, builder.agent(), horizon=horizon, seed=task.job.seed, points=points, evaluation=evaluation
-    )
+    options = {
+        key: configuration.config[key] for key in ("horizon", "evaluation", "engine") if key in configuration.config
+    }
+    run = Run(builder.problem, builder.agent(), seed=task.job.seed, points=configuration.points, **options)
     if task.checkpoint and task.checkpoint.startswith(_source_digest()):
         try:
             run.restore(task.checkpoint.removeprefix(_source_digest()))

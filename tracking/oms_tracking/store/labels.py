@@ -9,7 +9,18 @@ from typing import Any
 from oms_tracking.store.pooling import ANY
 from oms_tracking.store.records import Configuration, as_text, flatten
 
-_SECTIONS = ("algorithm", "env", "models", "extra_models", "only_model", "horizon", "evaluation", "effort", "variables")
+_SECTIONS = (
+    "algorithm",
+    "env",
+    "models",
+    "extra_models",
+    "only_model",
+    "horizon",
+    "evaluation",
+    "engine",
+    "effort",
+    "variables",
+)
 _MODELS = ("models", "extra_models")
 
 

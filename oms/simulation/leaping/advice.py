@@ -1,0 +1,31 @@
+"""Which runs can leap, and what a user is told about that."""
+
+from oms.agents.base import Agent, AnyAgent
+from oms.environments.tabular import TabularEnvironment
+from oms.helpers.settings import EngineName
+from oms.simulation.tables import tables_of
+from oms.truth.problem import Problem
+
+_LONG = 10**10  # steps: a minute or so of stepping
+
+
+def obstacle(problem: Problem, agent: AnyAgent) -> str:
+    """Why a run cannot leap; empty if it can."""
+    if not isinstance(agent, Agent):
+        return f"{type(agent).__name__} learns at every step"
+    if not isinstance(problem.env, TabularEnvironment):
+        return "the environment has no transition table"
+    if not problem.is_tabulated:
+        return "not every model can be tabulated"
+    return "the models are too large to join into one chain" if len(tables_of(problem).graphs) > 1 else ""
+
+
+def notes(problem: Problem, agent: AnyAgent, engine: EngineName) -> list[str]:
+    reason = engine == "leap" and obstacle(problem, agent)
+    return [f"engine=leap takes every step here, because {reason}"] if reason else []
+
+
+def hints(problem: Problem, agent: AnyAgent, engine: EngineName, steps: int) -> list[str]:
+    if engine == "step" and steps >= _LONG and not obstacle(problem, agent):
+        return ["this horizon is long for stepping; engine=leap gives runs of the same law, usually far sooner"]
+    return []
