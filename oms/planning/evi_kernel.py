@@ -5,14 +5,36 @@ A row is the slice [first, end) of `successors`, kept in order of increasing val
 """
 
 from math import exp, log, sqrt
+from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 
 from oms.helpers.arrays import Floats, Ints
 from oms.helpers.compiling import compiled, inlined, without_allocating
 
 L1, BOX, KL, SUPPORT_BOX = 0, 1, 2, 3
 STEP = 0.9  # the aperiodicity constant α
+
+
+class Scratch(NamedTuple):
+    descending: Ints  # the states by value, as the last sweep had them
+    is_successor: np.ndarray  # all False between rows
+    tops: Floats  # the sums of the best 0, 1, … values
+    outside: Floats
+
+
+@compiled
+def scratch_for(states: int) -> Scratch:
+    return Scratch(np.arange(states), np.zeros(states, np.bool_), np.zeros(states + 1), np.empty(states + 1))
+
+
+@inlined
+def _largest(u: Floats) -> float:
+    best = 0.0
+    for state in range(len(u)):
+        best = max(best, u[state])
+    return best
 
 
 @inlined
@@ -31,17 +53,15 @@ def _l1_expectations(
     row_start: Ints, successors: Ints, p: Floats, twin: Floats, radius: Floats, u: Floats, out: Floats
 ) -> None:
     """For each pair, move up to radius / 2 of the mass, taken from the worst successors, to the best state."""
-    best = 0.0
-    for state in range(len(u)):
-        best = max(best, u[state])
+    best = _largest(u)
     for pair in range(len(out)):
         first, end = row_start[pair], row_start[pair + 1]
         _sort_row(first, end, successors, p, twin, u)
         budget, value = radius[pair] / 2, 0.0 if end > first else best
-        for entry in range(first, end):
+        for entry in range(uint64(first), uint64(end)):  # unsigned indices spare Numba's check for negative ones
             moved = min(budget, p[entry])
             budget -= moved
-            value += moved * best + (p[entry] - moved) * u[successors[entry]]
+            value += moved * best + (p[entry] - moved) * u[uint64(successors[entry])]
         out[pair] = value
 
 
@@ -154,14 +174,12 @@ def _support_expectations(
     width: Floats,
     support_scale: float,
     u: Floats,
-    descending: Ints,
-    is_successor: np.ndarray,
+    scratch: Scratch,
     admitted: Ints,
-    tops: Floats,
-    outside: Floats,
     out: Floats,
 ) -> None:
     """Each support grows from where it is, by running sums. `_support_size` decides where their rounding could."""
+    descending, is_successor, tops, outside = scratch
     for rank in range(len(u)):
         tops[rank + 1] = tops[rank] + u[descending[rank]]
     best, rounding = u[descending[0]], 1e-15 * (10 + len(u)) * tops[len(u)]
@@ -195,7 +213,7 @@ def _support_expectations(
         admitted[pair], out[pair] = size, value
 
 
-@compiled
+@without_allocating
 def max_kl(
     first: int, end: int, successors: Ints, p: Floats, radius: float, u: Floats, best: float
 ) -> tuple[float, float]:
@@ -229,7 +247,7 @@ def max_kl(
     return top - distance * np.expm1(mean_log - radius), distance
 
 
-@compiled
+@without_allocating
 def best_expectations(
     kind: int,
     row_start: Ints,
@@ -239,8 +257,7 @@ def best_expectations(
     width: Floats,
     support_scale: float,
     u: Floats,
-    descending: Ints,
-    is_successor: np.ndarray,
+    scratch: Scratch,
     admitted: Ints,
     out: Floats,
 ) -> None:
@@ -252,12 +269,11 @@ def best_expectations(
     if kind == L1:
         _l1_expectations(row_start, successors, lower, upper, width, u, out)
         return
-    best = u.max()
+    best, descending, is_successor = _largest(u), scratch.descending, scratch.is_successor
     if kind != KL:
         _sort_descending(descending, u)
     if kind == SUPPORT_BOX:
-        order, scratch = (descending, is_successor, admitted), (np.zeros(len(u) + 1), np.empty(len(u) + 1))
-        _support_expectations(row_start, successors, lower, upper, width, support_scale, u, *order, *scratch, out)
+        _support_expectations(row_start, successors, lower, upper, width, support_scale, u, scratch, admitted, out)
         return
     for pair in range(len(out)):
         first, end = row_start[pair], row_start[pair + 1]
@@ -271,7 +287,7 @@ def best_expectations(
             out[pair] = _max_box(first, end, successors, lower, upper, width[pair], len(u), u, descending, is_successor)
 
 
-@compiled
+@without_allocating
 def _sort_descending(order: Ints, u: Floats) -> None:
     """Shell sort in place, which is quick on the previous sweep's order."""
     gap = 1
@@ -311,44 +327,58 @@ def iterate(
     Lu − u, sp(u), the greedy policy (ties go to the least tried action) and Lu before any truncation.
     """
     states, actions = reward.shape
-    expected, values = np.zeros(states * actions), np.empty(states)
-    policy, descending, is_successor = np.zeros(states, np.int64), np.arange(states), np.zeros(states, np.bool_)
-    least, greatest = 0.0, 0.0
-    idle = 1 if kind == L1 and not u.any() else 0  # under u = 0 every mean is 0, and that sweep is often the last
-    for sweep in range(sweeps):
-        if sweep == idle:
-            successors, lower, upper = successors.copy(), lower.copy(), upper.copy()  # the rows get sorted
-        if sweep < idle:
-            pass
-        elif (
-            kind == L1
-        ):  # on small models, handing over the arrays that the other sets need would take most of the time
-            _l1_expectations(row_start, successors, lower, upper, width, u, expected)
-        else:
-            best_expectations(
-                kind,
-                row_start,
-                successors,
-                lower,
-                upper,
-                width,
-                support_scale,
-                u,
-                descending,
-                is_successor,
-                admitted,
-                expected,
-            )
-        lowest = _choose_greedily(reward, expected, visits, policy, values)
-        ceiling = lowest + span_cap
-        least, greatest = np.inf, -np.inf
-        for state in range(states):
-            change = min(values[state], ceiling) - u[state]
-            least, greatest = min(least, change), max(greatest, change)
+    expected, values, policy = np.zeros(states * actions), np.empty(states), np.zeros(states, np.int64)
+    if kind == L1 and not u.any():  # every mean is then 0, and on a large model this sweep is often the last
+        least, greatest = _back_up(reward, expected, visits, precision, span_cap, u, policy, values)
+        sweeps = 0 if greatest - least < precision else sweeps - 1
+    if sweeps:
+        rows = row_start, successors.copy(), lower.copy(), upper.copy(), width, support_scale  # they get sorted
+        work = scratch_for(states), admitted, expected, policy, values
+        least, greatest = _sweeps(kind, rows, reward, visits, precision, span_cap, u, work, sweeps)
+    return least, greatest, u.max(), policy, values
+
+
+@without_allocating
+def _sweeps(
+    kind: int,
+    rows: tuple[Ints, Ints, Floats, Floats, Floats, float],
+    reward: Floats,
+    visits: Ints,
+    precision: float,
+    span_cap: float,
+    u: Floats,
+    work: tuple[Scratch, Ints, Floats, Ints, Floats],
+    sweeps: int,
+) -> tuple[float, float]:
+    (scratch, admitted, expected, policy, values), least, greatest = work, 0.0, 0.0
+    for _ in range(sweeps):
+        best_expectations(kind, *rows, u, scratch, admitted, expected)
+        least, greatest = _back_up(reward, expected, visits, precision, span_cap, u, policy, values)
         if greatest - least < precision:
             break
+    return least, greatest
+
+
+@without_allocating
+def _back_up(
+    reward: Floats,
+    expected: Floats,
+    visits: Ints,
+    precision: float,
+    span_cap: float,
+    u: Floats,
+    policy: Ints,
+    values: Floats,
+) -> tuple[float, float]:
+    """The least and greatest of Lu − u. Unless they are within `precision`, u takes its step."""
+    ceiling = _choose_greedily(reward, expected, visits, policy, values) + span_cap
+    least, greatest = np.inf, -np.inf
+    for state in range(len(u)):
+        change = min(values[state], ceiling) - u[state]
+        least, greatest = min(least, change), max(greatest, change)
+    if not greatest - least < precision:
         _step_towards(values, ceiling, u)
-    return least, greatest, u.max(), policy, values
+    return least, greatest
 
 
 @inlined
@@ -360,8 +390,9 @@ def _choose_greedily(reward: Floats, expected: Floats, visits: Ints, policy: Int
         for action in range(1, actions):
             rival = reward[state, action] + expected[state * actions + action]
             tie = 1e-13 * (1 + abs(value))
-            wins = (rival > value + tie) | ((rival >= value - tie) & (visits[state, action] < visits[state, chosen]))
-            chosen, value = action if wins else chosen, rival if wins else value
+            if rival >= value - tie:
+                wins = (rival > value + tie) | (visits[state, action] < visits[state, chosen])  # hard to predict
+                chosen, value = action if wins else chosen, rival if wins else value
         policy[state], values[state], lowest = chosen, value, min(lowest, value)
     return lowest
 

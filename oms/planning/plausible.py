@@ -78,7 +78,7 @@ class PlausibleSet:
         kind, row_start, successors, lower, upper, width, support_scale = self.transitions()
         # The kernel sorts the rows in place, and a ball's `lower` and `upper` are one array.
         arguments = kind, row_start, successors.copy(), lower.copy(), upper.copy(), width, support_scale
-        scratch = np.arange(states), np.zeros(states, dtype=bool), np.zeros(len(out), dtype=np.int64)
+        scratch = evi_kernel.scratch_for(states), np.zeros(len(out), dtype=np.int64)
         evi_kernel.best_expectations(*arguments, values - floor, *scratch, out)
         return out.reshape(self.reward.shape) + floor
 

@@ -266,14 +266,14 @@ def test_supports_grow_as_a_search_from_the_start_would_have_them(rng, scale):
     """Values with many ties, where rounding could decide."""
     statistics, p_hat = random_statistics(rng, states=12)
     kind, starts, *rows, width, _ = random_box(rng, statistics, p_hat, support_scale=scale)[0].transitions()
-    admitted, wanted, marks = np.zeros(24, dtype=np.int64), np.zeros(24, dtype=np.int64), np.zeros(12, dtype=bool)
+    admitted, wanted = np.zeros((2, 24), dtype=np.int64)
     for levels in (1, 2, 3, 1000):
-        u, order = rng.integers(levels, size=12) / 3, np.arange(12)
+        u, scratch = rng.integers(levels, size=12) / 3, evi_kernel.scratch_for(12)
         u -= u.min()
-        evi_kernel.best_expectations(kind, starts, *rows, width, scale, u, order, marks, admitted, np.empty(24))
+        evi_kernel.best_expectations(kind, starts, *rows, width, scale, u, scratch, admitted, np.empty(24))
         for pair, (first, end) in enumerate(pairwise(starts)):
             kappa = scale * u.max() * (end - first)
-            size = evi_kernel._support_size(first, end, *rows, width[pair], kappa, u, order, marks, np.empty(13))
+            size = evi_kernel._support_size(first, end, *rows, width[pair], kappa, u, *scratch[:2], scratch.outside)
             wanted[pair] = max(wanted[pair], size)
         assert admitted.tolist() == wanted.tolist()
 
