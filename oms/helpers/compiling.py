@@ -24,6 +24,11 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, inline="always")
 
 
+def vectorised(function: _Function) -> _Function:
+    """For a loop that divides: with no check for zero, Numba can take several entries at once."""
+    return _compile(function, error_model="numpy")
+
+
 def without_allocating(function: _Function) -> _Function:
     """For a loop that makes no array: Numba then counts no references, which would cost more than the loop's work."""
     return _compile(function, _nrt=False)

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 
 from oms.experience import Statistics
-from oms.helpers.arrays import Floats
-from oms.helpers.compiling import compiled
+from oms.helpers.arrays import Floats, Ints
+from oms.helpers.compiling import compiled, vectorised
 from oms.planning.plausible import PlausibleSet
 
 Confidence = Literal["oms", "ucrl2", "laplace", "bernstein", "ucrl3", "kl"]
@@ -29,17 +29,14 @@ def oms_logarithms(states: int, actions: int, t: int, delta: float) -> tuple[flo
 def oms(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
     """Equations (3) and (4) of the OMS paper."""
     _, reward_log, transition_log = oms_logarithms(statistics.states_in_reach, statistics.actions, t, delta)
-    unit = scale / np.sqrt(statistics.n)
-    return PlausibleSet.l1(
-        statistics, reward_radius=sqrt(reward_log / 2) * unit, radius=sqrt(2 * transition_log) * unit
-    )
+    reward_radius, radius = _over_roots(statistics.n, scale, sqrt(reward_log / 2), sqrt(2 * transition_log))
+    return PlausibleSet.l1(statistics, reward_radius=reward_radius, radius=radius)
 
 
 def ucrl2_radii(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> tuple[Floats, Floats]:
     """The radii for rewards and for transitions."""
-    states, actions, unit = statistics.states_in_reach, statistics.actions, scale / np.sqrt(statistics.n)
-    shared = log(2 * actions * t) - log(delta)
-    return sqrt(3.5 * (log(states) + shared)) * unit, sqrt(14 * states * shared) * unit
+    states, shared = statistics.states_in_reach, log(2 * statistics.actions * t) - log(delta)
+    return _over_roots(statistics.n, scale, sqrt(3.5 * (log(states) + shared)), sqrt(14 * states * shared))
 
 
 def ucrl2(statistics: Statistics, t: int, delta: float, scale: float = 1.0) -> PlausibleSet:
@@ -124,6 +121,16 @@ def _pairs(statistics: Statistics) -> int:
 
 def _per_successor(statistics: Statistics, table: Floats) -> Floats:
     return np.repeat(table.ravel(), np.diff(statistics.row_start))
+
+
+@vectorised
+def _over_roots(n: Ints, scale: float, first: float, second: float) -> tuple[Floats, Floats]:
+    """scale · first / √n and scale · second / √n."""
+    counts, radii = n.ravel(), np.empty((2, n.size))
+    for pair in range(len(counts)):
+        unit = scale / sqrt(counts[pair])
+        radii[0, pair], radii[1, pair] = first * unit, second * unit
+    return radii[0].reshape(n.shape), radii[1].reshape(n.shape)
 
 
 def _ucrl3_ends(p: Floats, peeling: Floats, gaussian: Floats, towards: float) -> Floats:

@@ -328,9 +328,13 @@ def iterate(
     """
     states, actions = reward.shape
     expected, values, policy = np.zeros(states * actions), np.empty(states), np.zeros(states, np.int64)
-    if kind == L1 and not u.any():  # every mean is then 0, and on a large model this sweep is often the last
+    if (
+        kind == L1 and np.count_nonzero(u) == 0
+    ):  # every mean is then 0, and on a large model this sweep is often the last
         least, greatest = _back_up(reward, expected, visits, precision, span_cap, u, policy, values)
-        sweeps = 0 if greatest - least < precision else sweeps - 1
+        if greatest - least < precision:
+            return least, greatest, 0.0, policy, values
+        sweeps -= 1
     if sweeps:
         rows = row_start, successors.copy(), lower.copy(), upper.copy(), width, support_scale  # they get sorted
         work = scratch_for(states), admitted, expected, policy, values
@@ -352,7 +356,10 @@ def _sweeps(
 ) -> tuple[float, float]:
     (scratch, admitted, expected, policy, values), least, greatest = work, 0.0, 0.0
     for _ in range(sweeps):
-        best_expectations(kind, *rows, u, scratch, admitted, expected)
+        if kind == L1:  # inlined: on a small model, handing over the other sets' arrays would take a tenth of the time
+            _l1_expectations(rows[0], rows[1], rows[2], rows[3], rows[4], u, expected)
+        else:
+            best_expectations(kind, *rows, u, scratch, admitted, expected)
         least, greatest = _back_up(reward, expected, visits, precision, span_cap, u, policy, values)
         if greatest - least < precision:
             break

@@ -69,7 +69,8 @@ class PlausibleSet:
         width = np.asarray(width, np.float64)
         if width.shape != statistics.n.shape:
             width = np.broadcast_to(width, statistics.n.shape).copy()
-        reward = np.minimum(1.0, statistics.mean_reward + reward_radius)
+        reward = statistics.mean_reward + reward_radius
+        reward.clip(-np.inf, 1.0, out=reward)  # quicker than `minimum` on a large model
         return cls(statistics, kind, reward, lower, upper, width.ravel(), support_scale)
 
     def best_expectations(self, values: Floats) -> Floats:

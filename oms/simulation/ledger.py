@@ -3,13 +3,15 @@
 from functools import cached_property
 
 import numpy as np
+from numba import uint64
 
 from oms.experience import Events, Statistics
-from oms.helpers.arrays import Ints
+from oms.helpers.arrays import Floats, Ints
+from oms.helpers.compiling import without_allocating
 
 LEAST_EVENTS = 10_000  # of a model for which this pays
 MOST_CHANGES = 24  # events, beyond which summing up all rows anew is quicker
-_MOST_REMEMBERED = 500  # changes since the counts were last copied
+_MOST_REMEMBERED = 100  # changes since the counts were last copied
 
 
 class Ledger:
@@ -42,19 +44,26 @@ class Ledger:
         kinds = slice(*events.pair.searchsorted((pair, pair + 1)))
         columns = events.next_state[kinds], events.reward[kinds], events.square_reward[kinds], counts[kinds]
         row = Statistics(1, 1, Events(events.pair[kinds] - pair, *columns))
-        for name in _TABLES:
-            getattr(whole, name).flat[pair] = getattr(row, name)[0, 0]
-        first, end, last = whole.row_start[[pair, pair + 1, -1]].tolist()
-        growth = len(row.successors) - (end - first)
-        for entries, new in ((self.successors, row.successors), (self.frequencies, row.frequencies)):
-            if growth:
-                entries[end + growth : last + growth] = entries[end:last]
-            entries[first : end + growth] = new
-        if growth:
-            whole.row_start[pair + 1 :] += growth
+        whole.visits.flat[pair], whole.n.flat[pair] = row.visits.item(), row.n.item()
+        whole.mean_reward.flat[pair] = row.mean_reward.item()
+        whole.reward_variance.flat[pair] = row.reward_variance.item()
+        _splice(pair, row.successors, row.frequencies, whole.row_start, self.successors, self.frequencies)
 
 
-_TABLES = ("visits", "n", "mean_reward", "reward_variance")
+@without_allocating
+def _splice(pair: int, states: Ints, shares: Floats, row_start: Ints, successors: Ints, frequencies: Floats) -> None:
+    """Put a row in the place of the pair's, which has no more entries than it."""
+    first, end = row_start[pair], row_start[pair + 1]
+    growth = len(states) - (end - first)
+    if growth:
+        for entry in range(row_start[-1] - 1, end - 1, -1):
+            old, new = uint64(entry), uint64(entry + growth)
+            successors[new], frequencies[new] = successors[old], frequencies[old]
+        later = row_start[pair + 1 :]
+        for row in range(len(later)):
+            later[row] += growth
+    for entry in range(len(states)):
+        successors[first + entry], frequencies[first + entry] = states[entry], shares[entry]
 
 
 class _Snapshot(Statistics):
@@ -64,7 +73,7 @@ class _Snapshot(Statistics):
         whole, size = ledger.whole, ledger.whole.row_start[-1]
         self.states, self.actions, self._lost = whole.states, whole.actions, lost
         self.states_in_reach = whole.states - (0 if lost is None else len(lost))
-        for name in (*_TABLES, "row_start"):
+        for name in ("visits", "n", "mean_reward", "reward_variance", "row_start"):
             setattr(self, name, getattr(whole, name).copy())
         self.successors, self.frequencies = ledger.successors[:size].copy(), ledger.frequencies[:size].copy()
         self._copied, self._changed = ledger.copied, np.array(ledger.changed, dtype=np.int64)
