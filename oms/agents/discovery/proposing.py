@@ -28,12 +28,13 @@ class Proposer:
     def propose(self, steps: Steps, models: Sequence[Ints], league: League, rng: np.random.Generator) -> None:
         """A model maps the number of what is seen to its state. The first is the observation."""
         self.round += 1
+        most = largest_size(steps, self.search.most_states)
         # More observations than hidden states could hold are likelier to be the state themselves.
-        self.sees_much = len(np.unique(steps.sights)) > largest_size(steps, self.search.most_states)
+        self.sees_much = len(np.unique(steps.sights)) > most
         for source, state_of in enumerate(models, OBSERVATION):
             if self._is_due(source, league):
                 self._enter(steps, source, state_of, league, rng)
-        if largest_size(steps, self.search.most_states) and (not self.sees_much or self._is_due(HIDDEN, league)):
+        if most and (not self.sees_much or self._is_due(HIDDEN, league)):
             fitter = Fitter(steps, rng)
             work = int(self.fitting * np.clip(self.sizes.get(HIDDEN, 0) * _WORK_PER_NAT, *_WORK))
             counts = self.search.improve(fitter, models[1:], work, is_stuck=not league.has_a_lead())

@@ -62,7 +62,9 @@ def controller_on(steps: Steps, state_of: Ints, rng: np.random.Generator) -> tup
     for _ in range(200):
         share = 0.2 * share + 0.8 * (flow @ share)
     node_of = np.where(np.isin(state_of, met), np.searchsorted(met, state_of), len(met))
-    q, is_goal = scouting_values(moves, counts, (tries == 0).reshape(shape) * 1.0, rng)
-    scouting = np.stack([q.argmax(axis=2), np.take_along_axis(is_goal, q.argmax(axis=2)[:, :, None], 2)[:, :, 0]], 2)
-    controller = memoryless(action, scouting, (tries == 0).reshape(shape) * 1, node_of)
+    is_untried = (tries == 0).reshape(shape)
+    q, is_goal = scouting_values(moves, counts, is_untried * 1.0, rng)
+    choice = q.argmax(axis=2, keepdims=True)
+    scouting = np.concatenate([choice, np.take_along_axis(is_goal, choice, 2)], axis=2)
+    controller = memoryless(action, scouting, is_untried * 1, node_of)
     return controller, float((share * means.ravel()[played]).sum())
