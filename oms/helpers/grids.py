@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from itertools import zip_longest
 
-_NARROWEST = 12
+_NARROWEST = len("configuration")
 _NO_FORMULAS = 'class="tex2jax_ignore mathjax_ignore"'  # else a notebook reads a pair of $ as a formula
 
 

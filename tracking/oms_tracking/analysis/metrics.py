@@ -10,7 +10,7 @@ UPPER_BOUND = "against an upper bound"
 
 
 def number(value: float) -> str:
-    return (f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}").replace("-", "−")
+    return format(value + 0.0, ".3e" if abs(value) >= 1e9 else ",.0f" if abs(value) >= 100 else ".3g").replace("-", "−")
 
 
 def shown_as(metric: str) -> Callable[[float], str]:

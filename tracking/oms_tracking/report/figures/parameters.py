@@ -27,6 +27,8 @@ _MOST_KEYS = 6
 def parameter_figures(sheet: Sheet) -> Iterator[Drawing]:
     groups = [group for panel in sheet.panels for group in panel.groups]
     keys = varying_keys([group.shown for group in groups])
+    # A setting that is tied to the horizon changes along with it, and would leave no line to draw.
+    keys = [key for key in keys if key == "horizon" or any(g.shown.get(key) != g.shown["horizon"] for g in groups)]
     swept = [key for key in keys if not key.endswith(".name")][:_MOST_KEYS]
     metric = best_metric(groups, sheet.metric)
     is_bounded = metric not in MAXIMISED and any(group.regret_against == "upper_bound" for group in groups)
