@@ -35,7 +35,7 @@ nav:
   - index.md
   - tutorial.md
   - Experiments: [configuration.md, sweeps.md, tracking.md, reports.md, library.md]
-  - Science: [oms.md, discover.md, algorithms.md, environments.md, models.md, yardstick.md, results.md]
+  - Science: [oms.md, discover.md, algorithms.md, environments.md, models.md, yardstick.md, leaping.md, results.md]
   - The project: [performance.md, architecture.md]
   - API reference:
       - api/oms.md

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 HERE = Path(__file__).resolve().parent
+RELEASE = "97f5699"
 OMS = [str(Path(sys.executable).with_name("oms"))]
 STATISTICAL_RL = ["statisticalRL-learners==2.2507", "statisticalRL-environments==2.2507"]
 # Not getrusage, whose peak a child process inherits from its parent.
@@ -35,6 +36,11 @@ def peer_python(name: str, packages: Sequence[str]) -> Path:
         subprocess.run([folder / "bin/pip", "install", "--quiet", *packages], check=True)
         (folder / "installed").touch()
     return folder / "bin/python"
+
+
+def extract_release(folder: Path) -> None:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE.parent, capture_output=True, check=True)
+    subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
 
 
 def statistical_rl(**request: Any) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -25,7 +24,6 @@ from oms_tracking.store.records import RunData
 from oms_tracking.store.sweep import Sweep
 from oms_tracking.store.writer import Writer
 
-RELEASE = "97f5699"
 SHORT = ("run", "-m", "algorithm=oms,ucb_ms", "horizon=1e4")
 
 
@@ -110,8 +108,7 @@ def scaling(root: Path, thousand: common.Measured, large: common.Measured) -> No
 def against_release(root: Path, ours: common.Measured) -> None:
     code, folder = root / "release", root / "released"
     code.mkdir(), folder.mkdir()
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=common.HERE.parent, capture_output=True, check=True)
-    subprocess.run(["tar", "x", "-C", code], input=archive.stdout, check=True)
+    common.extract_release(code)
     command = ["env", f"PYTHONPATH={code}", sys.executable, "-m", "oms_sweeps"]
     common.timed([*command, "run", "horizon=10", "tracking.uri=warm-up"], folder)
     theirs = common.timed([*command, *SHORT, "seed=range(0,5000)"], folder).seconds

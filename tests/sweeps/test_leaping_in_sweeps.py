@@ -3,10 +3,16 @@
 import signal
 from pathlib import Path
 
+import pytest
 from command_line import OMS, Process, runs_in
 
 import oms
 import oms_tracking
+from oms_tracking.analysis.study import Study
+from oms_tracking.report.figures.parameters import parameter_figures
+from oms_tracking.report.figures.sheet import Sheet
+from oms_tracking.store.client import Store
+from oms_tracking.store.launches import Launches
 
 
 def test_a_quadrillion_steps_are_recorded_reported_and_rerun(cli):
@@ -34,3 +40,11 @@ def test_a_long_stepped_run_suggests_leaping_while_it_runs(folder):
         process.process.send_signal(signal.SIGINT)
         process.finish(128 + signal.SIGINT, seconds=30)
     assert not any("leap" in run.data.tags.get("oms.warnings", "") for run in runs_in())
+
+
+def test_a_gap_that_is_tied_to_the_horizon_is_drawn_against_it(cli):
+    cli("run", "+experiment=worst_case", "algorithm=random", "horizon=1e3,1e10", "seed=0", "tracking.report=false")
+    study = Study.load(Launches(Store(None)), [], {})
+    (drawing,) = parameter_figures(Sheet(study))
+    assert drawing.name == "against_horizon"
+    assert drawing.data["mean"].tolist() == pytest.approx([300, 3e9], rel=0.5)

@@ -22,7 +22,7 @@ class BLB(Agent):
     Args:
         delta: δ, the chance that the confidence sets may fail.
         diameter: the guess f of the diameter; None is f(t) = log₂ t + 1.
-        bound_scale: a multiplier on the bound B, which at 1 exceeds every reward at all feasible horizons.
+        bound_scale: a multiplier on the bound B, which at 1 outweighs the rewards for 10¹⁴ steps or more.
         radius_scale: a multiplier on the confidence radii; the published algorithm has 1.
     """
 
