@@ -24,11 +24,15 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def cli(folder, capsys):
+def cli(folder, capsys, monkeypatch):
     """Runs `oms` in this process, and returns the exit code with what it printed."""
     from command_line import Output
 
     from oms_sweeps.cli import main
+    from oms_sweeps.execution import escalating
+
+    # A process can start only one Ray, so a sweep here must not go over to it just because the machine is slow.
+    monkeypatch.setattr(escalating, "_RAYS_START_SECONDS", float("inf"))
 
     def run(*arguments, expect=0):
         capsys.readouterr()

@@ -12,6 +12,8 @@ from command_line import QUICK, Process, history, runs_in
 
 from oms_sweeps.execution import escalating, launch, pools
 
+RAYS_START = escalating._RAYS_START_SECONDS  # which the fixture `cli` sets aside
+
 
 class Noting(pools.InProcess):
     """Takes Ray's place, to show which tasks are handed over."""
@@ -26,8 +28,9 @@ class Noting(pools.InProcess):
 
 
 @pytest.fixture
-def ray(monkeypatch):
+def ray(monkeypatch, cli):
     pool = Noting()
+    monkeypatch.setattr(escalating, "_RAYS_START_SECONDS", RAYS_START)
     monkeypatch.setattr(launch, "RayPool", lambda settings: pool)
     monkeypatch.setattr(escalating.local_ray, "allowed_cpus", lambda: 2)
     return pool
@@ -102,7 +105,6 @@ def test_a_helper_shares_a_short_sweep_and_changes_no_result(cli, monkeypatch, h
     cli(*words, "tracking.uri=alone")
     monkeypatch.setattr(pools, "cores_for_forks", lambda: 2)
     monkeypatch.setattr(pools, "play", slow_in_the_driver)
-    monkeypatch.setattr(escalating, "_RAYS_START_SECONDS", 1e9)
     cli(*words)
     assert (len(played) == 12) == helper_dies
     alone, shared = ({r.info.run_name: history(r, "regret", s) for r in runs_in(s)} for s in ("alone", "oms-results"))
