@@ -10,6 +10,7 @@ from scipy import stats
 
 from oms import Agent, Phase, RewardTest, TabularEnvironment, agents, models
 from oms.simulation.run import Run
+from oms.simulation.tables import tables_of
 from oms.truth.problem import Problem
 
 SEEDS = 1000
@@ -96,21 +97,33 @@ class Hopeful(Agent):
 
 
 def seasons(change):
-    """Two arms that pay well in one season and badly in the other, which is seen."""
+    """Two arms that pay well in one season and badly in the other, which is seen.
 
-    def step(season, action):
-        mean = [[0.9, 0.6], [0.1, 0.3]][season][action]
+    The hidden state also holds the last reward, so that a leap's length depends on its luck.
+    """
+
+    def step(state, action):
+        season, mean = state[0], [[0.9, 0.6], [0.1, 0.3]][state[0]][action]
         moves, pays = ((1 - change[season], season), (change[season], 1 - season)), ((mean, 1), (1 - mean, 0))
-        return [(p * q, reached, reached, reward) for p, reached in moves for q, reward in pays]
+        return [(p * q, (reached, reward), reached, reward) for p, reached in moves for q, reward in pays]
 
-    return TabularEnvironment.from_function([(1.0, 0, 0)], step, 2)
+    return TabularEnvironment.from_function([(1.0, (0, 1), 0)], step, 2)
+
+
+def luck(driver):
+    """How much more often than it should the likelier reward has come."""
+    outcomes, (graph,) = driver.problem.env.outcomes, tables_of(driver.problem).graphs
+    row = outcomes.state * 2 + outcomes.action
+    mean = np.bincount(row, outcomes.probability * outcomes.reward)[row]
+    surprise = (outcomes.reward - mean) * np.sign(mean - 0.5)
+    return (driver.edge_counts + driver.fresh_edge_counts) @ surprise[graph.edge_outcome]
 
 
 SEASONS = seasons([2e-4, 2e-4])  # so that a model which ignores them is eliminated late, after leaps
 WHOLE_RUNS = {
     "OMS": (Problem(SEASONS, models.windows(SEASONS, [0, 1])), agents.OMS(radius_scale=0.3, test_scale=0.5), 16_000),
     "BLB": (Problem(SEASONS, models.windows(SEASONS, [0])), agents.BLB(bound_scale=1e-3, radius_scale=0.03), 16_000),
-    "UCRL2": (OBSERVED, agents.UCRL2(), 12_000),
+    "UCRL2": (Problem(SEASONS, models.observation(SEASONS)), agents.UCRL2(), 16_000),
     "Hopeful": (OBSERVED, Hopeful(), 25_000),
 }
 
@@ -122,30 +135,33 @@ def whole_runs(name, engine, seeds):
         run = Run(problem, agent, horizon=horizon, seed=seed, points=1, engine=engine)
         run.advance()
         rows, _, endings = run.play.record()
-        failed = [row for row in rows if row.ending == "test"] or [rows[0]._replace(start=0, length=0)]
+        failed = [row for row in rows if row.ending == "test"] or [rows[0]._replace(start=0, length=0, margin=0.0)]
         figures = {name: run.readings[0].get(name, 0) for name in ("regret", "pseudo_regret", "leaps")}
         figures |= {f"ended by {ending}": endings.get(ending, 0) for ending in ("test", "cap", "length")}
         figures |= {"first elimination": failed[0].start + failed[0].length, "last start": rows[-1].start}
         figures |= {"last elimination": failed[-1].start + failed[-1].length, "its run": failed[-1].length}
+        figures["worst shortfall"] = round(min(row.margin for row in failed), 6)
+        figures["luck"] = luck(run.driver)
         longest = max(rows, key=lambda row: row.length)
         table.append(figures | {"longest run": longest.length, "its mean": longest.reward / longest.length})
     return {figure: [row[figure] for row in table] for figure in table[0]}
 
 
 def disagreements(stepped, leapt):
-    assert np.mean(leapt.pop("leaps")) > 2
-    agreement = {name: stats.ks_2samp(stepped[name], leapt[name], method="asymp").pvalue for name in leapt}
+    agreement = {
+        name: stats.ks_2samp(stepped[name], leapt[name], method="asymp").pvalue for name in stepped if name != "leaps"
+    }
     return {name: p for name, p in agreement.items() if p < UNLIKELY}
 
 
 @pytest.mark.parametrize("name", WHOLE_RUNS)
 def test_whole_runs_agree_with_stepping(name, monkeypatch):
     leap_eagerly(monkeypatch)
-    stepped = whole_runs(name, "step", range(SEEDS))
-    assert not disagreements(stepped, whole_runs(name, "leap", range(SEEDS, 2 * SEEDS)))
-    if name == "Hopeful":
-        remove_the_margin(monkeypatch)
-        assert disagreements(stepped, whole_runs(name, "leap", range(SEEDS, SEEDS + 300)))
+    stepped, leapt = whole_runs(name, "step", range(SEEDS)), whole_runs(name, "leap", range(SEEDS, 2 * SEEDS))
+    assert np.mean(leapt["leaps"]) > 2
+    assert not disagreements(stepped, leapt)
+    remove_the_margin(monkeypatch)
+    assert disagreements(stepped, whole_runs(name, "leap", range(SEEDS, SEEDS + 150)))
 
 
 def test_the_reward_of_a_trillion_steps_has_the_mean_and_variance_of_the_limit_theorem(monkeypatch):

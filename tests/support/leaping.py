@@ -23,7 +23,10 @@ def leap_eagerly(monkeypatch):
 
 
 def remove_the_margin(monkeypatch):
-    monkeypatch.setattr(margins, "exponent", lambda pairs: 1e-9)
+    """Each leap then aims at its limit."""
+    within_test = margins.steps_within_test
+    monkeypatch.setattr(margins, "safe_mean", lambda limit, cluster, exponent: limit)
+    monkeypatch.setattr(margins, "steps_within_test", lambda *given: within_test(*given[:4], 1e-9, given[5]))
 
 
 class Repeating(Agent):
