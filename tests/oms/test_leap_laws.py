@@ -195,6 +195,23 @@ def test_a_cap_on_a_pair_that_is_played_once_in_a_trillion_steps(is_lazy):
     assert stats.kstest([end.length / 1e12 for end in ends], stats.gamma(3 + is_lazy).cdf).pvalue > UNLIKELY
 
 
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_cap_on_an_action_that_is_drawn_once_in_a_trillion_steps(is_lazy, monkeypatch):
+    """The leap itself then ends the phase: after that action's third play, or lazily before its fourth."""
+    leap_eagerly(monkeypatch)
+    env = TabularEnvironment.from_function([(1.0, 0, 0)], lambda s, a: [(1.0, 1 - a, 0, a)], 2)
+    problem, caps = Problem(env, models.windows(env, [0])), np.array([[3, 10**16]])
+    phase = Phase(policy=np.array([[1e-12, 1 - 1e-12]]), caps=caps, caps_bind_lazily=is_lazy)
+    drivers = [first_phase(problem, phase, 10**15, seed) for seed in range(300)]
+    for driver in drivers:
+        (end,) = driver.agent.outcomes
+        assert (end.ending, end.visits.tolist(), end.reward) == ("cap", [[3, end.length - 3]], end.length - 3)
+        assert driver.edge_counts.sum() == end.length == driver.t - 1
+        assert tables_of(problem).chains.hidden[driver.nodes[0]] == (not is_lazy)
+    lengths = [driver.steps / 1e12 for driver in drivers]
+    assert stats.kstest(lengths, stats.gamma(3 + is_lazy).cdf).pvalue > UNLIKELY
+
+
 @pytest.mark.parametrize("back", [0.0, 1e-14, 1e-300])
 def test_a_class_that_is_left_once_in_a_trillion_steps(back):
     """Action 0 pays 0.9 and then 0.1, so the test fails once the second season has lasted 1/79 of the first."""
