@@ -328,9 +328,8 @@ def iterate(
     """
     states, actions = reward.shape
     expected, values, policy = np.zeros(states * actions), np.empty(states), np.zeros(states, np.int64)
-    if (
-        kind == L1 and np.count_nonzero(u) == 0
-    ):  # every mean is then 0, and on a large model this sweep is often the last
+    # Under u = 0 every mean is 0, and on a large model this sweep is often the last.
+    if kind == L1 and np.count_nonzero(u) == 0:
         least, greatest = _back_up(reward, expected, visits, precision, span_cap, u, policy, values)
         if greatest - least < precision:
             return least, greatest, 0.0, policy, values

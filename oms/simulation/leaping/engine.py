@@ -147,7 +147,7 @@ class LeapEngine(Engine):
         counts = draw_counts(region.moves, region.reduction, region.place[self.nodes[0]], leap.excursions, self.rng)
         self.leaps += 1
         node, stop = region.hub, kernel.RUNNING
-        plays = np.bincount(region.pair_of_move, counts).astype(np.int64)  # exact, being below 2⁵³
+        plays = sums(region.pair_of_move, counts).astype(np.int64)  # exact, being below 2⁵³
         overshoot = self.visits[region.pairs] + plays - rules.caps[region.pairs] - rules.caps_bind_lazily
         if counts.sum() >= room or (overshoot[~region.is_watched] >= 0).any():
             return None
